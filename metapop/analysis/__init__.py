@@ -1,0 +1,1 @@
+"""Reproduction numbers, equilibria, final sizes, sensitivity and targets."""

@@ -1,0 +1,1 @@
+"""From reported counts to parameters."""

@@ -1,0 +1,1 @@
+"""Numerical integration. Nothing here knows names, files, plugins or countries."""

@@ -1,0 +1,66 @@
+"""The one kind of error that users see, and the places that it points at."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where something was written: a file, a line and a key or column, as far as known."""
+
+    file: Path | None = None
+    line: int | None = None
+    key: str = ""
+
+    def inside(self, key: str | int, line: int | None = None) -> Place:
+        step = f"[{key}]" if isinstance(key, int) else f".{key}" if self.key else key
+        return replace(self, key=self.key + step, line=line or self.line)
+
+    def __str__(self) -> str:
+        parts = (self.file, self.line and f"line {self.line}", self.key)
+        return ", ".join(str(part) for part in parts if part)
+
+
+NOWHERE = Place()
+
+
+class MetapopError(ValueError):
+    """A mistake that the user can mend. The message names the place and the remedy."""
+
+    def __init__(self, message: str, place: Place = NOWHERE) -> None:
+        super().__init__(message, place)
+        self.message = message
+        self.place = place
+
+    def __str__(self) -> str:
+        where = str(self.place)
+        return f"{where}: {self.message}" if where else self.message
+
+
+class MetapopWarning(UserWarning):
+    """Something that the user should know before trusting a result."""
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Join items with commas, cutting a long list short."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The remedy for an unknown word: the nearest choice, or else all of them."""
+    known = list(dict.fromkeys(choices))
+    if not known:
+        return "There are none to choose from."
+    by_lower = {choice.lower(): choice for choice in known[:5000]}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
+    return f"Did you mean '{by_lower[close[0]]}'?" if close else f"Choose from: {listing(known)}."
+
+
+def unknown(kind: str, word: str, choices: Iterable[str], place: Place = NOWHERE) -> MetapopError:
+    return MetapopError(f"unknown {kind} '{word}'. {suggest(word, choices)}", place)

@@ -1,0 +1,1 @@
+"""What users write: located YAML, expressions and values."""

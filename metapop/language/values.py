@@ -1,0 +1,189 @@
+"""Values: everything that may stand where a number may, before it is worked out."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from metapop.arrays import Floats
+from metapop.errors import NOWHERE, Place
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """A quantity that may vary by region, stratum, time and batch member.
+
+    Arithmetic and comparisons build new values; `&`, `|` and `~` stand for and, or and not.
+    """
+
+    place: Place = field(default=NOWHERE, kw_only=True, repr=False)
+
+    __array_ufunc__ = None  # Lets `numpy_number * value` reach our operators.
+
+    def __add__(self, other: Value | float) -> Value:
+        return call("+", self, other)
+
+    def __radd__(self, other: float) -> Value:
+        return call("+", other, self)
+
+    def __sub__(self, other: Value | float) -> Value:
+        return call("-", self, other)
+
+    def __rsub__(self, other: float) -> Value:
+        return call("-", other, self)
+
+    def __mul__(self, other: Value | float) -> Value:
+        return call("*", self, other)
+
+    def __rmul__(self, other: float) -> Value:
+        return call("*", other, self)
+
+    def __truediv__(self, other: Value | float) -> Value:
+        return call("/", self, other)
+
+    def __rtruediv__(self, other: float) -> Value:
+        return call("/", other, self)
+
+    def __pow__(self, other: Value | float) -> Value:
+        return call("**", self, other)
+
+    def __rpow__(self, other: float) -> Value:
+        return call("**", other, self)
+
+    def __mod__(self, other: Value | float) -> Value:
+        return call("%", self, other)
+
+    def __neg__(self) -> Value:
+        return call("-", 0, self)
+
+    def __lt__(self, other: Value | float) -> Value:
+        return call("<", self, other)
+
+    def __le__(self, other: Value | float) -> Value:
+        return call("<=", self, other)
+
+    def __gt__(self, other: Value | float) -> Value:
+        return call("<", other, self)
+
+    def __ge__(self, other: Value | float) -> Value:
+        return call("<=", other, self)
+
+    def __eq__(self, other: Value | float) -> Value:  # type: ignore[override]
+        return call("==", self, other)
+
+    def __ne__(self, other: Value | float) -> Value:  # type: ignore[override]
+        return call("!=", self, other)
+
+    __hash__ = object.__hash__
+
+    def __and__(self, other: Value | float) -> Value:
+        return call("and", self, other)
+
+    def __or__(self, other: Value | float) -> Value:
+        return call("or", self, other)
+
+    def __invert__(self) -> Value:
+        return call("not", self)
+
+    def __bool__(self) -> bool:
+        raise TypeError(
+            "a value is neither true nor false until the run, where it may vary by region and "
+            "time; choose with metapop.expression('where(c, a, b)', c=..., a=..., b=...)"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Number(Value):
+    number: float
+
+
+@dataclass(frozen=True, eq=False)
+class Date(Value):
+    """Stands for the days since the scenario's start."""
+
+    moment: datetime.datetime
+
+
+@dataclass(frozen=True, eq=False)
+class Name(Value):
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Value):
+    """An operator or function of `functions.FUNCTIONS`."""
+
+    function: str
+    arguments: tuple[Value, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Total(Value):
+    """The sum over strata and over each region's group, or over the whole network."""
+
+    term: Value
+    group: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class ByLabel(Value):
+    """Keys are region ids, names, groups, strata or `default`."""
+
+    choices: tuple[tuple[str, Value], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule(Value):
+    linear: bool
+    knots: tuple[tuple[Value, Value], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class PerRegion(Value):
+    """One number for each of the scenario's regions, in their order. NaN where none is given."""
+
+    numbers: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Bounded(Value):
+    """A value that must stay in a range wherever it applies."""
+
+    inner: Value
+    low: float
+    high: float
+
+
+def call(function: str, *arguments: Value | float) -> Value:
+    if not all(isinstance(x, Value) or hasattr(x, "__float__") for x in arguments):
+        raise TypeError(f"'{function}' combines a value only with numbers and other values")
+    values = tuple(x if isinstance(x, Value) else Number(float(x)) for x in arguments)
+    place = next((x.place for x in values if x.place != NOWHERE), NOWHERE)
+    return Call(function, values, place=place)
+
+
+def walk(value: Value) -> Iterator[Value]:
+    """The value and all its parts."""
+    waiting, seen = [value], set()
+    while waiting:
+        part = waiting.pop()
+        if id(part) in seen:
+            continue
+        seen.add(id(part))
+        yield part
+        match part:
+            case Call():
+                waiting.extend(reversed(part.arguments))
+            case ByLabel():
+                waiting.extend(choice for _, choice in part.choices)
+            case Schedule():
+                waiting.extend(half for knot in part.knots for half in knot)
+            case Total():
+                waiting.append(part.term)
+            case Bounded():
+                waiting.append(part.inner)
+
+
+def names_in(value: Value) -> list[Name]:
+    return [part for part in walk(value) if isinstance(part, Name)]

@@ -1,0 +1,1 @@
+"""Regions and the flows between them."""

@@ -1,0 +1,1 @@
+"""Plots, maps, reports and exports, made from a result alone."""

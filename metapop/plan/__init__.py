@@ -1,0 +1,1 @@
+"""From a Scenario to plain arrays and one generated kernel."""

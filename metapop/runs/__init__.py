@@ -1,0 +1,1 @@
+"""Running plans in batches, and labelling what comes out."""

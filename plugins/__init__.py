@@ -1,0 +1,1 @@
+"""The built-in interventions, written against the public plugin API alone."""
