@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from metapop.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from metapop.calibration.admissions import reconstruct_admissions as reconstruct_admissions
     from metapop.errors import MetapopError as MetapopError
     from metapop.errors import MetapopWarning as MetapopWarning
     from metapop.extension.hooks import hookimpl as hookimpl
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `metapop --help` loads no numerical library.
 _PUBLIC = {
+    "calibration.admissions": "reconstruct_admissions",
     "errors": "MetapopError MetapopWarning",
     "extension.hooks": "hookimpl",
     "files.downloads": "RemoteFile",
