@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator
+import numbers
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from metapop.arrays import Floats
 from metapop.errors import NOWHERE, Place
@@ -153,12 +155,34 @@ class Bounded(Value):
     inner: Value
     low: float
     high: float
+    what: str = "this"
+
+
+@dataclass(frozen=True, eq=False)
+class DailyFlow(Value):
+    """The people who passed along a flow in the last whole day."""
+
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Decision(Value):
+    """Set at each midnight by a Python callback of the intervention `owner`."""
+
+    decide: Callable[[Any], Any]
+    owner: str
+
+
+def as_value(amount: Value | float) -> Value:
+    if isinstance(amount, Value):
+        return amount
+    if not isinstance(amount, numbers.Real):
+        raise TypeError(f"expected a number or a metapop.Value, not {amount!r}")
+    return Number(float(amount))
 
 
 def call(function: str, *arguments: Value | float) -> Value:
-    if not all(isinstance(x, Value) or hasattr(x, "__float__") for x in arguments):
-        raise TypeError(f"'{function}' combines a value only with numbers and other values")
-    values = tuple(x if isinstance(x, Value) else Number(float(x)) for x in arguments)
+    values = tuple(map(as_value, arguments))
     place = next((x.place for x in values if x.place != NOWHERE), NOWHERE)
     return Call(function, values, place=place)
 
