@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from metapop.network.sources import DataSource as DataSource
     from metapop.network.sources import FlowSource as FlowSource
     from metapop.network.sources import RegionSource as RegionSource
+    from metapop.output.storage import open_result as open_result
+    from metapop.output.storage import save as save
 
 # Imported on first use, so that `metapop --help` loads no numerical library.
 _PUBLIC = {
@@ -48,6 +50,7 @@ _PUBLIC = {
     "files.downloads": "RemoteFile",
     "language.values": "Value",
     "network.sources": "DataSource FlowSource RegionSource",
+    "output.storage": "open_result save",
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = ["__version__", *_MODULE_OF]

@@ -1,0 +1,126 @@
+"""What a result says about itself: its format, model, shapes, network and kinds of dimension."""
+
+import functools
+import json
+from typing import Any
+
+import xarray as xr
+
+from metapop.errors import NOWHERE, MetapopError, Place
+
+FORMAT = 1
+# Members along these dimensions are equally likely outcomes; any other batch dimension is a choice.
+CHANCE_DIMS = ("replicate", "chain", "draw", "sample")
+
+
+def require_result(result: object, place: Place = NOWHERE) -> None:
+    if not isinstance(result, xr.Dataset):
+        raise MetapopError(
+            f"expected a result, not a {type(result).__name__}. "
+            "Pass the Dataset from metapop.simulate or metapop.open_result.",
+            place,
+        )
+    written = str(result.attrs.get("metapop_format", ""))
+    if not written.isdecimal():
+        raise MetapopError(
+            "this is not a metapop result: it has no metapop_format attribute. Use what "
+            "`metapop run` or metapop.simulate made; keep_attrs=True keeps it through xarray.",
+            place,
+        )
+    if int(written) > FORMAT:
+        raise MetapopError(
+            f"this result has format {written}, from metapop "
+            f"{result.attrs.get('metapop_version', 'of unknown version')}, and this version reads "
+            f"format {FORMAT}. Upgrade metapop to open it.",
+            place,
+        )
+
+
+def unsliced(result: xr.Dataset) -> xr.Dataset:
+    """Check a result, and restore the time or region dimension if a selection dropped it."""
+    require_result(result)
+    along = {
+        "time": ["day"],
+        "region": ["name", "population", "stratum_population", *groups(result)],
+    }
+    for dim, coords in along.items():
+        if dim not in result.coords:
+            raise MetapopError(
+                f"this result has lost its {dim} coordinate. Pass it before reducing over {dim}; "
+                "selecting with .sel() is fine."
+            )
+        if dim not in result.dims:
+            kept = {c: result[c].variable for c in coords if c in result.coords}
+            result = result.expand_dims(dim).assign_coords(
+                {c: v.set_dims((dim, *v.dims)) for c, v in kept.items()}
+            )
+    for empty, size in result.sizes.items():
+        if size == 0:
+            raise MetapopError(f"nothing is selected along {empty}. Widen the selection.")
+    return result
+
+
+@functools.lru_cache(maxsize=8)
+def _parse(text: str) -> Any:
+    return json.loads(text)
+
+
+def record(result: xr.Dataset, name: str) -> dict[str, Any]:
+    """The JSON attribute `metapop_<name>`, empty if absent. It is shared: do not change it."""
+    try:
+        return _parse(result.attrs.get(f"metapop_{name}", "{}")) or {}
+    except (ValueError, TypeError):
+        raise MetapopError(
+            f"the result's metapop_{name} attribute is damaged. Run the scenario again."
+        ) from None
+
+
+def _coords_of_kind(result: xr.Dataset, kind: str) -> list[str]:
+    return [str(name) for name, c in result.coords.items() if c.attrs.get("kind") == kind]
+
+
+def groups(result: xr.Dataset) -> list[str]:
+    return _coords_of_kind(result, "group")
+
+
+def strata(result: xr.Dataset) -> list[str]:
+    """The stratifications that are still dimensions."""
+    return [name for name in _coords_of_kind(result, "stratum") if name in result.dims]
+
+
+def batch_dims(result: xr.Dataset) -> list[str]:
+    fixed = {"time", "region", *strata(result)}
+    return [str(dim) for dim in result.sizes if dim not in fixed]
+
+
+def chance_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
+    return [dim for dim in CHANCE_DIMS if dim in data.dims]
+
+
+def sweep_dims(result: xr.Dataset) -> list[str]:
+    return [dim for dim in batch_dims(result) if dim not in CHANCE_DIMS]
+
+
+def variables(result: xr.Dataset, *kinds: str) -> list[str]:
+    """The variables of the given kinds, kind by kind."""
+    return [str(n) for k in kinds for n, v in result.data_vars.items() if v.attrs.get("kind") == k]
+
+
+def region_names(result: xr.Dataset) -> list[str]:
+    return [str(name) for name in result["name"].values]
+
+
+def sum_of(result: xr.Dataset, names: list[str]) -> str | None:
+    """The expression that adds `names`, or None unless the result kept them all."""
+    return " + ".join(names) if names and all(name in result for name in names) else None
+
+
+def infected(result: xr.Dataset) -> str | None:
+    """An expression for the people who are infected now."""
+    return sum_of(result, record(result, "model").get("infected", []))
+
+
+def new_infections(result: xr.Dataset) -> str | None:
+    """An expression for the people who caught the infection during each day."""
+    flows = record(result, "model").get("flows", [])
+    return sum_of(result, list(dict.fromkeys(f["name"] for f in flows if f["infectious"])))

@@ -1,0 +1,71 @@
+"""Saving a result, and opening it again."""
+
+import importlib.util
+import os
+from pathlib import Path
+
+import xarray as xr
+
+from metapop.errors import MetapopError, Place
+from metapop.files.atomic import whole_file
+from metapop.output.metadata import require_result
+
+RESULTS_FILE = "results.nc"
+
+
+def save(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:
+    """Write a result to a netCDF file, whole or not at all, and return its path."""
+    require_result(result)
+    target = Path(path)
+    if target.suffix.lower() not in (".nc", ".nc4"):
+        raise MetapopError(
+            "a result is saved as netCDF. End the name in .nc, or export it as .csv or .gpkg.",
+            Place(target),
+        )
+    with whole_file(target) as scratch:
+        try:
+            # Chunk sizes remembered from another file may not fit a slice of it.
+            result.drop_encoding().to_netcdf(scratch, engine="h5netcdf")
+        except (ValueError, TypeError) as error:
+            raise MetapopError(
+                f"netCDF cannot hold this result ({error}). Rename or drop what it names.",
+                Place(target),
+            ) from error
+    return target
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Open a netCDF file, a run's output folder or a Zarr store.
+
+    A file is read into memory and closed. A store, which may be larger, is read on demand.
+    """
+    source = Path(path)
+    is_store = any((source / marker).is_file() for marker in ("zarr.json", ".zgroup"))
+    if source.is_dir() and not is_store:
+        source /= RESULTS_FILE
+    place = Place(source)
+    remedy = f"Give the folder that `metapop run` wrote, or the {RESULTS_FILE} in it."
+    if not source.exists():
+        raise MetapopError(f"there is no such file. {remedy}", place)
+    if is_store and not importlib.util.find_spec("zarr"):
+        raise MetapopError("opening a Zarr store needs zarr. Run `pip install zarr`.", place)
+    try:
+        if is_store:
+            result: xr.Dataset = xr.open_zarr(
+                source, chunks=None, consolidated=False, decode_timedelta=False
+            )
+            require_result(result, place)
+            return result
+        with xr.open_dataset(
+            source, engine="h5netcdf", decode_timedelta=False, phony_dims="access"
+        ) as result:
+            require_result(result, place)
+            return result.load()
+    except MetapopError:
+        raise
+    except PermissionError as error:
+        raise MetapopError("you may not read this file. Change its permissions.", place) from error
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise MetapopError(
+            f"this is not a metapop result, or it is damaged. {remedy}", place
+        ) from error
