@@ -31,8 +31,20 @@ if TYPE_CHECKING:
     from metapop.network.sources import DataSource as DataSource
     from metapop.network.sources import FlowSource as FlowSource
     from metapop.network.sources import RegionSource as RegionSource
+    from metapop.output.curves import plot_curves as plot_curves
+    from metapop.output.diagram import plot_model as plot_model
+    from metapop.output.grouping import group_by as group_by
+    from metapop.output.heatmap import plot_heatmap as plot_heatmap
+    from metapop.output.maps import animate_map as animate_map
+    from metapop.output.maps import plot_map as plot_map
+    from metapop.output.maps import plot_maps as plot_maps
+    from metapop.output.replicates import arrival_day as arrival_day
+    from metapop.output.replicates import outbreak_probability as outbreak_probability
+    from metapop.output.replicates import quantile_bands as quantile_bands
+    from metapop.output.report import write_report as write_report
     from metapop.output.storage import open_result as open_result
     from metapop.output.storage import save as save
+    from metapop.output.tables import export as export
 
 # Imported on first use, so that `metapop --help` loads no numerical library.
 _PUBLIC = {
@@ -51,6 +63,14 @@ _PUBLIC = {
     "language.values": "Value",
     "network.sources": "DataSource FlowSource RegionSource",
     "output.storage": "open_result save",
+    "output.curves": "plot_curves",
+    "output.diagram": "plot_model",
+    "output.grouping": "group_by",
+    "output.heatmap": "plot_heatmap",
+    "output.maps": "animate_map plot_map plot_maps",
+    "output.replicates": "arrival_day outbreak_probability quantile_bands",
+    "output.report": "write_report",
+    "output.tables": "export",
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = ["__version__", *_MODULE_OF]

@@ -1,0 +1,58 @@
+"""The few numbers that open a report."""
+
+import numpy as np
+import xarray as xr
+
+from metapop.output import metadata, times
+from metapop.output.quantity import median_over, peak_day, quantiles_over, quantity, title_of
+from metapop.output.wording import number
+
+_MOST = 6
+
+
+def headlines(result: xr.Dataset) -> list[dict[str, str]]:
+    """A label, a value and a detail for each, in total over regions and strata."""
+    cards = []
+    last = times.day_name(result, float(result["day"][-1]))
+    infections, infected = metadata.new_infections(result), metadata.infected(result)
+    if infections and (np.diff(result["day"].values) == 1).all():
+        total = quantity(result, infections, None).sum("time", skipna=False)
+        people = total["population"]
+        share = float(median_over(100 * total / people.where(people > 0), _members(total)))
+        cards.append(_card("Infections", total, f"{number(share)} per 100 people, by {last}"))
+    if infected:
+        cards.append(_peak(result, infected, "Most infected at once"))
+    if infections:
+        cards.append(_peak(result, infections, "Most infections in a day"))
+    model = metadata.record(result, "model")
+    sources = {flow["from"] for flow in model.get("flows", [])}
+    peaks = metadata.variables(result, "observable")
+    ends = [name for name in metadata.variables(result, "compartment") if name not in sources]
+    if not cards:
+        peaks += [n for n in metadata.variables(result, "compartment", "flow") if n not in ends]
+    cards += [_peak(result, name, f"Peak: {title_of(result, name)}") for name in peaks[:2]]
+    for name in ends[:_MOST]:
+        final = quantity(result.isel(time=[-1]), name, None).squeeze("time")
+        cards.append(_card(f"At the end: {title_of(result, name)}", final, f"people on {last}"))
+    return cards[:_MOST]
+
+
+def _members(values: xr.DataArray) -> list[str]:
+    return [str(dim) for dim in values.dims]
+
+
+def _peak(result: xr.Dataset, variable: str, label: str) -> dict[str, str]:
+    values = quantity(result, variable, None)
+    days = peak_day(values)
+    day = float(median_over(days, _members(days)))
+    detail = "no peak" if np.isnan(day) else f"on {times.day_name(result, round(day))}"
+    rising = ", still rising" if day == float(result["day"][-1]) else ""
+    return _card(label, values.max("time"), detail + rising)
+
+
+def _card(label: str, values: xr.DataArray, detail: str) -> dict[str, str]:
+    middle, spread = float(median_over(values, _members(values))), ""
+    if values.size > 1:
+        low, high = quantiles_over(values, _members(values), [0.025, 0.975]).values
+        spread = f"95% of runs: {number(low)} to {number(high)}"
+    return {"label": label, "value": number(middle), "detail": detail, "spread": spread}

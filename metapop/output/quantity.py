@@ -1,0 +1,108 @@
+"""A variable or expression of a result, summed to the level that was asked for."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from metapop.errors import MetapopError, unknown
+from metapop.language.values import names_in
+from metapop.output import expressions, grouping, metadata
+
+
+def quantity(
+    result: xr.Dataset, variable: str, by: str | None, per_100k: bool = False
+) -> xr.DataArray:
+    """`variable` over time and batch members, for everybody or `by` region, group or stratum.
+
+    A group becomes a dimension of its own name. Attributes: `long_name`, `units`, `merged`.
+    """
+    choices = ["region", *metadata.groups(result), *metadata.strata(result)]
+    if by is not None and by not in choices:
+        raise unknown("group", by, choices)
+    if not isinstance(variable, str):
+        raise MetapopError(
+            f"expected a variable's name or an expression, not a {type(variable).__name__}. "
+            "Write it as text, such as 'I' or 'I / population'."
+        )
+    value = expressions.parse(result, variable)
+    used = list(dict.fromkeys(n.name for n in names_in(value) if n.name in result.data_vars))
+    needed = grouping.with_ingredients(result, used)
+    summed = grouping.merge_strata(result, needed, keep=by)
+    group = by if by in metadata.groups(result) else None
+    if by != "region":
+        summed = grouping.merge_regions(summed, needed, group)
+
+    dims = [*metadata.batch_dims(result), "time", "region", *metadata.strata(summed)]
+    sizes = dict(result.sizes) | dict(summed.sizes)
+    numbers = xr.as_variable(expressions.evaluate(summed, value))
+    coords = {name: coord.variable for name, coord in summed.coords.items()}
+    values = xr.DataArray(numbers.set_dims({dim: sizes[dim] for dim in dims}), coords)
+    values.attrs = {
+        "long_name": title_of(result, variable),
+        "units": expressions.units(result, value),
+    }
+    if any("merged" in summed[name].attrs for name in used):
+        values.attrs["merged"] = grouping.WEIGHTED
+    if per_100k:
+        if not values.attrs["units"]:
+            raise MetapopError(
+                f"'{variable}' is not a count of people, so it has no rate per 100,000. "
+                "Show it as it is."
+            )
+        values = per_100k_of(values, values["population"])
+    if group:
+        return values.drop_vars(metadata.groups(summed)).rename(region=group)
+    if by == "region":
+        return values
+    return values.squeeze("region").drop_vars(["region", "name", *metadata.groups(summed)])
+
+
+def title_of(result: xr.Dataset, variable: str) -> str:
+    """A variable's long name with its own name, or an expression as it was written."""
+    if variable not in result.data_vars:
+        return f"Infected ({variable})" if variable == metadata.infected(result) else variable
+    long_name = str(result[variable].attrs.get("long_name") or variable)
+    if result[variable].attrs.get("kind") != "compartment" or variable in long_name.split():
+        return long_name
+    return f"{long_name} ({variable})"
+
+
+def per_100k_of(values: xr.DataArray, population: xr.DataArray) -> xr.DataArray:
+    """A region where nobody lives has no rate."""
+    rates = values * (1e5 / population.where(population > 0)).variable
+    daily = " per day" if values.attrs.get("units") == expressions.PEOPLE_PER_DAY else ""
+    rates.attrs = values.attrs | {"units": f"per 100,000 people{daily}"}
+    return rates
+
+
+def quantiles_over(values: xr.DataArray, dims: list[str], levels: Sequence[float]) -> xr.DataArray:
+    """Quantiles along `dims`, leaving out failed members, with `quantile` as first dimension."""
+    stacked = values.variable.stack(member=dims).transpose(..., "member")
+    # NumPy's nanquantile loops over cells in Python. Sorting puts NaN last, all at once.
+    ordered = np.sort(stacked.values, axis=-1)
+    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
+    ranks = last * np.asarray(levels, dtype=float)
+    low = np.take_along_axis(ordered, np.floor(ranks).astype(int), -1)
+    high = np.take_along_axis(ordered, np.ceil(ranks).astype(int), -1)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        found = np.where(low == high, low, low + (high - low) * (ranks % 1))
+    coords = {n: c.variable for n, c in values.coords.items() if not set(dims) & set(c.dims)}
+    return xr.DataArray(
+        np.moveaxis(found, -1, 0),
+        coords | {"quantile": xr.Variable("quantile", list(levels))},
+        ("quantile", *stacked.dims[:-1]),
+        attrs=values.attrs,
+    )
+
+
+def median_over(values: xr.DataArray, dims: list[str]) -> xr.DataArray:
+    return quantiles_over(values, dims, [0.5]).squeeze("quantile", drop=True) if dims else values
+
+
+def peak_day(values: xr.DataArray) -> xr.DataArray:
+    """The first day of the largest value. Nothing that stays at 0 has a peak."""
+    largest = values.max("time")
+    days = values["day"].where(values == largest).min("time")
+    return days.where((values.fillna(0) != 0).any("time"))
