@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import BoxStyle, FancyArrowPatch, FancyBboxPatch, Patch
+from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch
 
 from metapop.errors import MetapopError
 from metapop.output import metadata, style
@@ -63,7 +63,7 @@ def draw_model(result: xr.Dataset, title: str | None, ax: Axes | None, shown: bo
         kind = next((k for k in ("infectious", "infected") if name in model[k]), "not infected")
         fill, edge = _BOXES[kind]
         x, y = places[name] * stretch
-        corner, rounded = (x - box / 2, y - _BOX_HEIGHT / 2), BoxStyle("round", 0, 0.07)
+        corner, rounded = (x - box / 2, y - _BOX_HEIGHT / 2), "round,pad=0,rounding_size=0.07"
         ax.add_patch(FancyBboxPatch(corner, box, _BOX_HEIGHT, rounded, fc=fill, ec=edge, gid=name))
         _write(ax, (x, y), name, size=10 * zoom, weight="bold", color=style.INK, va="center")
         key[kind] = Patch(facecolor=fill, edgecolor=edge)
