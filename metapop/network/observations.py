@@ -1,0 +1,187 @@
+"""Tables of numbers by time and region, in the long and the wide layouts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metapop.arrays import Floats
+from metapop.errors import MetapopError, Place, unknown
+from metapop.files.dates import parse_dates
+from metapop.files.frames import table_from_frame
+from metapop.files.headers import TIME
+from metapop.files.numbers import BadCell
+from metapop.files.options import TableRequest
+from metapop.files.reading import read_table, refuse_unknown_name
+from metapop.files.table import Labels, Table, Times, first_repeat
+from metapop.network.sources import DataSource
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_CELLS = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Numbers, each with its time, region and stratum as far as the table has those."""
+
+    numbers: Floats
+    place_of: Callable[[int], Place]
+    times: Times | None = None
+    regions: Labels | None = None
+    strata: Labels | None = None
+    region_header: str = ""
+
+    def grid(self) -> tuple[Times | None, Floats]:
+        """The distinct times in order, and the numbers by stratum, time and region label."""
+        times, when = (
+            (None, 0) if self.times is None else np.unique(self.times, return_inverse=True)
+        )
+        sizes = [len(x.texts) if x else 1 for x in (self.strata, self.regions)]
+        shape = (sizes[0], 1 if times is None else len(times), sizes[1])
+        check_cells(int(np.prod(shape)), self.place_of(0))
+        who, where = (x.codes if x else 0 for x in (self.strata, self.regions))
+        cells = np.zeros(len(self.numbers), dtype=np.int64) + (who * shape[1] + when) * shape[2]
+        cells += where
+        if repeat := first_repeat(cells):
+            raise self._repeated(*repeat)
+        numbers = np.full(shape, np.nan)
+        numbers.flat[cells] = self.numbers
+        return times, numbers
+
+    def _repeated(self, again: int, first: int) -> MetapopError:
+        keys = {"time": self.times, "region": self.regions, "stratum": self.strata}
+        said = [f"'{x.texts[x.codes[again]]}'" for x in (self.regions, self.strata) if x]
+        if self.times is not None:
+            time = self.times[again]
+            is_day = self.times.dtype.kind == "f"
+            said.append(f"day {time:g}" if is_day else str(time).removesuffix("T00:00:00"))
+        line = self.place_of(first).line
+        lacking = " or ".join(f"`{key}`" for key, given in keys.items() if given is None)
+        return MetapopError(
+            f"{', '.join(said) or 'the value'} is given twice"
+            + (f" (first on line {line})" if line and line != self.place_of(again).line else "")
+            + ". Keep one"
+            + (f", or name the column that tells them apart as {lacking}." if lacking else "."),
+            self.place_of(again),
+        )
+
+
+def check_cells(count: int, place: Place) -> None:
+    if count > MAX_CELLS:
+        raise MetapopError(
+            f"laid out by time and region, this table has over {MAX_CELLS:,} numbers, which is "
+            "the limit. Keep fewer dates, or give values by group.",
+            place,
+        )
+
+
+def open_table(
+    request: TableRequest, data_sources: Mapping[str, DataSource], by: str | None, wanted: list[str]
+) -> Table:
+    """The table in a file, an object or a data source, of which the columns `wanted` are needed."""
+    name, source = request.name, request.source
+    if name is not None and name in data_sources:
+        load = data_sources[name].load
+        if load is None:
+            raise source.error(f"'{name}' holds no series. Name a file or another data source.")
+        try:
+            return _from_dataset(load(by), wanted, request)
+        except MetapopError as error:
+            raise (error if str(error.place) else source.error(error.message)) from None
+    if hasattr(source.value, "data_vars"):
+        return _from_dataset(source.value, wanted, request)
+    refuse_unknown_name(source, "data source", (x for x in data_sources if data_sources[x].load))
+    return read_table(request)
+
+
+def _from_dataset(dataset: xr.Dataset, wanted: list[str], request: TableRequest) -> Table:
+    place = request.source.place
+    for name in wanted:
+        if name not in dataset.data_vars:
+            raise unknown("column", name, map(str, dataset.data_vars), place)
+    dataset = (dataset[wanted] if wanted else dataset).reset_coords(drop=True)
+    for dimension in dataset.dims:
+        if dimension not in dataset.coords:
+            raise MetapopError(f"the dimension '{dimension}' has no labels. Add them.", place)
+    if not dataset.dims:
+        raise MetapopError("this dataset has no dimensions. Give it `time` or `region`.", place)
+    return table_from_frame(dataset.to_dataframe().reset_index(), request, place)
+
+
+def time_column(table: Table, taken: Sequence[int | None]) -> int | None:
+    if (chosen := table.chosen("time")) is not None:
+        return chosen
+    found = table.candidates(TIME, taken)
+    if found:
+        # Of a date and a day number or weekday, which often stand together, the date says more.
+        found = [column for column in found if table.looks_dated(column)] or found
+    else:
+        found = [c for c in table.columns[:4] if c not in taken and table.looks_dated(c)]
+    if len(found) > 1:
+        raise table.unclear(TIME, found)
+    return found[0] if found else None
+
+
+def _each(labels: Labels | None, times: int) -> Labels | None:
+    return labels and Labels(labels.texts, np.repeat(labels.codes, times))
+
+
+def _key(table: Table, column: int | None, what: str) -> Labels | None:
+    return None if column is None else table.full_labels(column, what)
+
+
+def long_layout(
+    table: Table, column: int, time: int | None, region: int | None, stratum: int | None = None
+) -> Observations:
+    """One number in each row."""
+    return Observations(
+        table.numbers(column),
+        lambda row: table.at(row, column),
+        None if time is None else table.times(time),
+        _key(table, region, "region"),
+        _key(table, stratum, "stratum"),
+        "" if region is None else table.headers[region],
+    )
+
+
+def _cell_places(table: Table, columns: Sequence[int]) -> Callable[[int], Place]:
+    return lambda cell: table.at(cell // len(columns), columns[cell % len(columns)])
+
+
+def column_per_region(
+    table: Table, columns: Sequence[int], time: int, stratum: int | None = None
+) -> Observations:
+    texts = [table.headers[column] for column in columns]
+    if repeat := first_repeat(np.array(texts)):
+        raise MetapopError(
+            "this column is given twice. Keep one.", table.at(None, columns[repeat[0]])
+        )
+    return Observations(
+        table.block(columns).ravel(),
+        _cell_places(table, columns),
+        np.repeat(table.times(time), len(columns)),
+        Labels(texts, np.tile(np.arange(len(columns)), len(table))),
+        _each(_key(table, stratum, "stratum"), len(columns)),
+    )
+
+
+def column_per_date(
+    table: Table, columns: Sequence[int], region: int, stratum: int | None = None
+) -> Observations:
+    try:
+        times: Any = parse_dates([table.headers[c] for c in columns], table.request.date_order)
+    except BadCell as bad:
+        raise MetapopError(bad.problem, table.at(None, columns[bad.position])) from None
+    return Observations(
+        table.block(columns).ravel(),
+        _cell_places(table, columns),
+        np.tile(times, len(table)),
+        _each(_key(table, region, "region"), len(columns)),
+        _each(_key(table, stratum, "stratum"), len(columns)),
+        table.headers[region],
+    )

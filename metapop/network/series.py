@@ -1,0 +1,99 @@
+"""Observed series over time, to compare with results."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from metapop.files.dates import is_date
+from metapop.files.headers import ID, NAME, PLACE, TIME
+from metapop.files.options import TableRequest
+from metapop.files.table import Table
+from metapop.language.entry import Entry
+from metapop.network.observations import (
+    Observations,
+    column_per_date,
+    long_layout,
+    open_table,
+    time_column,
+)
+from metapop.network.sources import DataSource
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+SERIES_KEYS = ("time", "region")
+
+
+def read_series(
+    entry: Entry, columns: list[str], data_sources: Mapping[str, DataSource], by: str | None
+) -> xr.Dataset:
+    """The `columns` over `time`, and over `region` if the table has regions. NaN where missing.
+
+    A date stands for its midnight, whatever the hour of the report. `by` is the group to ask a
+    data source for, or the header of a file's column of regions.
+    """
+    import xarray as xr
+
+    table = open_table(TableRequest.of(entry, SERIES_KEYS), data_sources, by, columns)
+    variables: dict[str, Any] = {}
+    coordinates: dict[str, Any] = {}
+    for name, observations in _observations(table, columns, by, entry).items():
+        if observations.times is not None and observations.times.dtype.kind == "M":
+            days = observations.times.astype("datetime64[D]").astype("datetime64[s]")
+            observations = replace(observations, times=days)
+        coordinates["time"], numbers = observations.grid()
+        if observations.regions is None:
+            variables[name] = ("time", numbers[0, :, 0])
+        else:
+            coordinates["region"] = observations.regions.texts
+            variables[name] = (("time", "region"), numbers[0])
+    return xr.Dataset(variables, coordinates)
+
+
+def _observations(
+    table: Table, names: list[str], by: str | None, entry: Entry
+) -> dict[str, Observations]:
+    dated = [column for column in table.columns if is_date(table.headers[column])]
+    if dated and len(names) == 1 and not table.called(names[0]):
+        region = _region_column(table, dated, by)
+        if region is not None:
+            return {names[0]: column_per_date(table, dated, region)}
+    columns = [table.column(Entry(name, entry.place)) for name in names]
+    time = time_column(table, [*columns, table.chosen("region")])
+    if time is None:
+        raise table.unclear(TIME, [column for column in table.columns if column not in columns])
+    region = _region_column(table, [*columns, time], by)
+    return {
+        name: long_layout(table, column, time, region)
+        for name, column in zip(names, columns, strict=True)
+    }
+
+
+def _region_column(table: Table, taken: list[int], by: str | None) -> int | None:
+    if (chosen := table.chosen("region")) is not None:
+        return chosen
+    free = [column for column in table.columns if column not in taken]
+    if by is not None and (named := [column for column in table.called(by) if column in free]):
+        return named[0]
+    announced = [
+        column
+        for column in free
+        if any(role.is_suggested(table.headers[column]) for role in (ID, NAME, PLACE))
+    ]
+    text = [c for c in free if not table.looks_numeric(c) and "" not in table.labels(c).texts]
+    # A column that only counts the rows, or that changes with the date alone, names no region.
+    times = len(table.labels(taken[-1]).texts)
+    if times == len(table) and not is_date(table.headers[taken[-1]]):
+        announced, text = [c for c in announced if len(table.labels(c).texts) == 1], []
+    found = announced or text
+    if not found:
+        return None
+    finest = max(len(table.labels(column).texts) for column in found)
+    found = [column for column in found if len(table.labels(column).texts) == finest]
+    codes = table.labels(found[0]).codes
+    if any((table.labels(column).codes != codes).any() for column in found):
+        raise table.unclear(PLACE, found)
+    # Of a code and a name for the same places, the name cannot pass for another level's code.
+    return next((column for column in found if not table.looks_numeric(column)), found[0])
