@@ -6,12 +6,29 @@ This is an ordinary plugin that uses only metapop's public names, and a pattern 
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from metapop import DataSource, FlowSource, RegionSource, hookimpl
 
 from . import files
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+__all__ = ["protezione_civile"]
+
+
+def protezione_civile(by: str | Mapping[str, str] = "regione") -> xr.Dataset:
+    """The Protezione Civile's daily reports, as a dataset over `time` and `region`.
+
+    `by` is "regione", "macro_area", "zone", "italy", or a mapping from regione to group; a regione
+    that the mapping does not name is left out. Figures stay as published, and the attributes
+    `corrections` and `correction_log` tell where a total falls or a daily count is negative.
+    """
+    from .reports import by_regione
+
+    return by_regione(by)
 
 
 def _lazy(module: str, function: str) -> Callable[..., Any]:
@@ -44,15 +61,66 @@ def metapop_networks() -> dict[str, RegionSource | FlowSource]:
             "Commuting in the 2011 census, scaled to 2019 (downloaded on first use)",
             _lazy("bertuzzo", "census_commuting"),
         ),
+        "istat-2011-full": FlowSource(
+            "Commuting as counted in the 2011 census, from ISTAT's own file (a large download)",
+            _lazy("istat", "commuting_2011"),
+        ),
+        "istat-2021": FlowSource(
+            "Commuting to work in the 2021 census, from ISTAT's own file (downloaded on first use)",
+            _lazy("istat", "commuting_2021"),
+        ),
     }
 
 
 @hookimpl
 def metapop_data_sources() -> dict[str, DataSource]:
+    census_credit = f"ISTAT, through {files.BERTUZZO_CREDIT}"
     return {
+        "protezione-civile": DataSource(
+            "Daily cases, people in hospital, deaths, recoveries and tests, by regione",
+            (files.REGIONAL_REPORTS,),
+            _lazy("reports", "by_regione"),
+            files.PROTEZIONE_CIVILE_CREDIT,
+        ),
+        "protezione-civile-provinces": DataSource(
+            "Daily cases by province",
+            (files.PROVINCIAL_REPORTS,),
+            _lazy("reports", "by_province"),
+            files.PROTEZIONE_CIVILE_CREDIT,
+        ),
+        "italy-admissions": DataSource(
+            "Hospital admissions to 1 May 2020, as reconstructed by Bertuzzo et al.",
+            (files.ADMISSIONS,),
+            _lazy("bertuzzo", "admissions"),
+            files.BERTUZZO_CREDIT,
+        ),
+        "italy-admissions-reconstructed": DataSource(
+            "Hospital admissions through 2020, reconstructed from the daily reports",
+            (files.REGIONAL_REPORTS, files.PROVINCIAL_REPORTS),
+            _lazy("admissions", "reconstructed"),
+            files.PROTEZIONE_CIVILE_CREDIT,
+        ),
+        "italy-mobility-2020": DataSource(
+            "The share of travel left in each province in 2020, linear between six dates",
+            (files.MOBILITY,),
+            _lazy("bertuzzo", "mobility"),
+            files.BERTUZZO_CREDIT,
+        ),
+        # These only list the files behind the networks of the same names.
+        "italy-provinces-2019": DataSource(
+            "Residents of the provinces in 2019", (files.POPULATION,), credit=census_credit
+        ),
         "istat-2011": DataSource(
-            "The file behind the networks istat-2011 and italy-provinces-2019",
+            "Commuting in the 2011 census, scaled to 2019",
             (files.POPULATION,),
-            credit=f"ISTAT, through {files.BERTUZZO_CREDIT}",
+            credit=census_credit,
+        ),
+        "istat-2011-full": DataSource(
+            "ISTAT's own commuting file of 2011", (files.COMMUTING_2011,), credit=files.ISTAT_CREDIT
+        ),
+        "istat-2021": DataSource(
+            "ISTAT's own file of commuting to work in 2021",
+            (files.COMMUTING_2021,),
+            credit=files.ISTAT_CREDIT,
         ),
     }

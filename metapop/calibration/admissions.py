@@ -117,7 +117,8 @@ def _stay_chances(ending: str, mean: float, shape: float) -> Floats:
             f"Lower {ending}_stay (in days) or raise {ending}_shape."
         )
     edges = np.arange(math.ceil(longest) + 1) + 0.5
-    return np.diff(special.gammainc(shape, edges / scale), prepend=0.0, append=1.0)
+    ended: Floats = special.gammainc(shape, edges / scale)
+    return np.diff(ended, prepend=0.0, append=1.0)
 
 
 def _check_alike(occupancy: xr.DataArray, deaths: xr.DataArray) -> None:
