@@ -16,8 +16,9 @@ from matplotlib.lines import Line2D
 
 from metapop.arrays import Floats
 from metapop.errors import MetapopError, listing, unknown
-from metapop.output import metadata, style, time_axis, times, wording
-from metapop.output.quantity import per_100k_of, quantiles_over, quantity
+from metapop.output import metadata, style, time_axis, wording
+from metapop.output.observations import aligned
+from metapop.output.quantity import quantiles_over, quantity
 from metapop.output.replicates import BANDS
 
 _DASHES = ("-", "--", ":", "-.")
@@ -80,7 +81,6 @@ def plot_curves(
     curves = [_curves(result, name, by, spread, per_100k) for name in names]
     points = None if observed is None else _observations(result, curves, observed, by, per_100k)
 
-    beside = ax is None
     ax = ax or style.new_figure(7.6, 4.2).add_subplot()
     entries, notes = _draw(ax, result, curves, by, points)
     _label_values(ax, curves, scale)
@@ -88,9 +88,9 @@ def plot_curves(
     raised, remarks = time_axis.mark_interventions(ax, result)
     if entries:
         outside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
-        roomy = beside or style.figure_of(ax).get_constrained_layout()
+        roomy = style.figure_of(ax).get_constrained_layout()
         legend_title = style.plain(by) if by not in (None, "region") else None
-        style.legend(ax, entries, title=legend_title, **(outside if roomy else {"loc": "best"}))
+        style.legend(ax, entries, title=legend_title, **(outside if roomy else style.BACKING))
     if spread:
         bands = " with 50% and 95% bands" if any(ax.findobj(_is_band)) else ""
         notes.insert(0, f"Median{bands} of {wording.members(curves[0].values, spread)}.")
@@ -109,14 +109,18 @@ def _is_band(artist: Artist) -> bool:
 
 
 def _names(result: xr.Dataset, variables: str | Sequence[str] | None) -> list[str]:
-    if variables is not None:
-        names = list(variables) if isinstance(variables, list | tuple) else [variables]
-    else:
+    if variables is None:
         names = [n for n in metadata.record(result, "model").get("infected", []) if n in result]
         names = names or [str(name) for name in result.data_vars][:_MOST_NAMED]
+    else:
+        names = (
+            list(variables)
+            if isinstance(variables, Sequence) and not isinstance(variables, str)
+            else [variables]
+        )
     if not names:
         raise MetapopError("there is nothing to draw. Name at least one variable.")
-    return names  # type: ignore[return-value]
+    return names
 
 
 def _curves(
@@ -147,34 +151,13 @@ def _observations(
     result: xr.Dataset, curves: list[_Curves], data: xr.DataArray, by: str | None, per_100k: bool
 ) -> tuple[_Curves, xr.DataArray]:
     """The curves that `data` belongs to, and `data` by line and time."""
-    matching = curves if len(curves) == 1 else [c for c in curves if c.name == data.name]
+    matching = [c for c in curves if len(curves) == 1 or c.name == getattr(data, "name", None)]
     if not isinstance(data, xr.DataArray) or "time" not in data.dims or not matching:
         raise MetapopError(
             "give observations as a DataArray along time. With several variables, give it the "
             f"name of the one observed: {listing(c.name for c in curves)}."
         )
-    values = matching[0].values
-    split = by if by not in metadata.batch_dims(result) else None
-    data = data.squeeze([d for d in data.dims if d not in ("time", split) and data.sizes[d] == 1])
-    if set(data.dims) != {"time", split or "time"}:
-        raise MetapopError(
-            f"the observations run along {listing(data.dims)}, but the curves along "
-            f"{listing(filter(None, ['time', split]))}. Sum or select them to match, or change by."
-        )
-    data = times.days_of(result, data).astype(float)
-    if split:
-        labels = [str(label) for label in values[split].values]
-        data = data.assign_coords({split: [str(label) for label in data[split].values]})
-        if not set(labels) & set(data[split].values):
-            raise unknown(split, str(data[split].values[0]), labels)
-        data = data.reindex({split: labels})
-    inside = (data["day"] >= result["day"].min()) & (data["day"] <= result["day"].max())
-    if not inside.any():
-        raise MetapopError("no observation falls within the result's times. Check their dates.")
-    if per_100k:
-        people = values["population"]
-        data = per_100k_of(data, people.mean([dim for dim in people.dims if dim != split]))
-    return matching[0], data.isel(time=inside.values).transpose(..., "time")
+    return matching[0], aligned(result, data, matching[0].values, by, per_100k)
 
 
 def _draw(
@@ -216,7 +199,7 @@ def _draw(
             notes.append(f"The {len(colors)} with the highest peaks are named.")
     if by and len(curves) > 1:
         for curve, dashes in zip(curves, _DASHES, strict=False):
-            key = Line2D([], [], color=style.INK, linestyle=dashes)  # type: ignore[arg-type]
+            key = Line2D([], [], color=style.INK, linestyle=dashes)
             entries.append((key, style.shortened(curve.name)))
     if points:
         if points[1].ndim == 1:

@@ -1,7 +1,6 @@
 """A model's flow diagram."""
 
 from collections.abc import Hashable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch
+from scipy.interpolate import PchipInterpolator
 
+from metapop.arrays import Floats
 from metapop.errors import MetapopError
 from metapop.output import metadata, style
-from metapop.output.diagram_layout import Route, arrange
+from metapop.output.diagram_layout import Point, arrange
 
 _BOXES = {
     "not infected": ("#e8f0f7", "#4d7ea8"),
@@ -47,15 +48,13 @@ def draw_model(result: xr.Dataset, title: str | None, ax: Axes | None, shown: bo
     places, routes = arrange(list(dict.fromkeys([*compartments, *sum(links, ())])), links)
     labels = [style.shortened(flow["name"], 24) for flow in flows]
     box = max(0.5, _LETTER * max(map(len, compartments)) + 0.2)
-    gap = max(0.75, 0.75 * _LETTER * max(map(len, labels), default=0) + 0.3)
+    gap = max(0.9, 0.7 * _LETTER * max(map(len, labels), default=0) + 0.55)
     stretch = np.array([(box + gap) / 2, -_ROW])
-    extent = np.array([*places.values(), *(p for route in routes for p in route.points)]) * stretch
-    low, high = (
-        extent.min(axis=0) - (box / 2 + 0.1, 0.35),
-        extent.max(axis=0) + (box / 2 + 0.1, 0.35),
-    )
+    extent = np.array([*places.values(), *(point for route in routes for point in route)]) * stretch
+    margin = np.array([box / 2 + 0.05, 0.3])
+    low, high = extent.min(axis=0) - margin, extent.max(axis=0) + margin
     size = high - low
-    ax = ax or style.new_figure(max(size[0], 5) + 0.1, size[1] + 0.75, shown).add_subplot()
+    ax = ax or style.new_figure(max(size[0], 5) + 0.1, size[1] + 0.85, shown).add_subplot()
     zoom = min(1.0, style.width_of(ax) / (0.775 * size[0]))
 
     key: dict[str, Artist] = {}
@@ -65,17 +64,25 @@ def draw_model(result: xr.Dataset, title: str | None, ax: Axes | None, shown: bo
         x, y = places[name] * stretch
         corner, rounded = (x - box / 2, y - _BOX_HEIGHT / 2), "round,pad=0,rounding_size=0.07"
         ax.add_patch(FancyBboxPatch(corner, box, _BOX_HEIGHT, rounded, fc=fill, ec=edge, gid=name))
-        _write(ax, (x, y), name, size=10 * zoom, weight="bold", color=style.INK, va="center")
+        _write(ax, (x, y), name, size=10 * zoom, weight="bold", color=style.INK)
         key[kind] = Patch(facecolor=fill, edgecolor=edge)
     for flow, label, route in zip(flows, labels, routes, strict=True):
         kind = "infection" if flow["infectious"] else "transition"
         kind = "added by an intervention" if flow["added_by"] else kind
         color, dashes = _ARROWS[kind]
-        path = _curve(route, stretch, box, gap, flow)
+        line = _curve(route, routes, stretch, box)
         look: dict[str, Any] = {"color": color, "linewidth": 1.1, "linestyle": dashes}
-        ax.plot(*path[:-1].T, gid=flow["name"], **look)
-        _arrow_head(ax, path, color, zoom)
-        _write(ax, route.label * stretch + (0, 0.045), label, size=7.5 * zoom, color=color)
+        tip = line[-2:]
+        ax.plot(*np.vstack([line[:-1], tip.mean(axis=0)]).T, gid=flow["name"], **look)
+        head: dict[str, Any] = {
+            "mutation_scale": 12 * zoom,
+            "shrinkA": 0,
+            "shrinkB": 0,
+            "linewidth": 0,
+        }
+        ax.add_patch(FancyArrowPatch(tip[0], tip[1], arrowstyle="-|>", color=color, **head))
+        backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        _write(ax, route[1] * stretch, label, size=7.5 * zoom, color=color, bbox=backing)
         if kind != "transition":
             key[kind] = Line2D([], [], **look)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", anchor="W")
@@ -88,31 +95,22 @@ def draw_model(result: xr.Dataset, title: str | None, ax: Axes | None, shown: bo
 
 
 def _write(ax: Axes, at: Any, text: str, **look: Any) -> None:
-    ax.text(at[0], at[1], style.plain(text), ha="center", zorder=4, **look)
+    ax.text(at[0], at[1], style.plain(text), ha="center", va="center", zorder=4, **look)
 
 
-def _curve(route: Route, stretch: Any, box: float, gap: float, flow: dict[str, Any]) -> Any:
-    """Level under each label and through each column of boxes, and eased in between."""
-    points = np.array(route.points) * stretch
-    stops = []
-    for index, point in enumerate(points):
-        if index in (0, len(points) - 1):
-            toward = points[1 if index == 0 else -2] - point
-            edge = box / 2 if flow["from" if index == 0 else "to"] else box / 2 - 0.1
-            lift = np.clip(0.25 * toward[1], -0.13, 0.13)
-            stops.append(point + np.array([np.sign(toward[0]) * edge, lift]))
-        else:
-            way = np.sign(point[0] - points[index - 1][0])
-            half = box / 2 if route.points[index][0] % 2 == 0 else gap / 2 - 0.3
-            stops += [point - (way * half, 0), point + np.array([way * half, 0])]
-    s = np.linspace(0, 1, 24)[:, None]
-    eased = np.hstack([s, s * s * (3 - 2 * s)])
-    # The last stretch stays level, for the arrow's head.
-    neck = stops[-1] - (0.08 * np.sign(stops[-1][0] - stops[-2][0]), 0)
-    pieces = [a + eased * (b - a) for a, b in pairwise([*stops[:-1], neck])]
-    return np.concatenate([*pieces, stops[-1:]])
-
-
-def _arrow_head(ax: Axes, line: Any, color: str, zoom: float) -> None:
-    look = {"mutation_scale": 11 * zoom, "shrinkA": 0, "shrinkB": 0, "linewidth": 0}
-    ax.add_patch(FancyArrowPatch(line[-2], line[-1], arrowstyle="-|>", color=color, **look))
+def _curve(route: list[Point], routes: list[list[Point]], stretch: Floats, box: float) -> Floats:
+    """A smooth line from edge to edge. Its last stretch is level, for the arrow's head."""
+    points = np.array(route) * stretch
+    for end, near in ((0, 1), (-1, -2)):
+        # Lines that meet one side of a box are spread along it, in the order that they come.
+        ends = [pair for other in routes for pair in (other[:2], other[:-3:-1])]
+        heights = sorted(y for at, (x, y) in ends if at == route[end] and x == route[near][0])
+        spacing = min(0.1, 0.8 * _BOX_HEIGHT / len(heights))
+        points[end, 1] -= spacing * (heights.index(route[near][1]) - (len(heights) - 1) / 2)
+        points[end, 0] += np.sign(route[near][0] - route[end][0]) * box / 2
+    leaving, arriving = (np.sign(points[b, 0] - points[a, 0]) for a, b in ((0, 1), (-2, -1)))
+    lead, neck = points[0] + (0.02 * leaving, 0), points[-1] - (0.09 * arriving, 0)
+    stops = np.array([points[0], lead, *points[1:-1], neck, points[-1]])
+    along = np.concatenate([[0], np.abs(np.diff(stops[:, 0])).cumsum()])
+    smooth = PchipInterpolator(along, stops)(np.linspace(0, along[-2], 30 * len(stops)))
+    return np.concatenate([smooth, stops[-1:]])

@@ -1,29 +1,26 @@
 """Placing a model's compartments in columns, so that flows run left to right and rarely cross."""
 
+import random
 from collections.abc import Hashable
-from dataclasses import dataclass
 from itertools import combinations, pairwise
+from statistics import fmean
 
 import networkx as nx
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 Point = tuple[float, float]
-_SWEEPS = 12
-
-
-@dataclass(frozen=True)
-class Route:
-    """A flow's way from its source to its target, and where its label goes."""
-
-    points: list[Point]
-    label: Point
+_SWEEPS = 120
 
 
 def arrange(
     nodes: list[Hashable], links: list[tuple[Hashable, Hashable]]
-) -> tuple[dict[Hashable, Point], list[Route]]:
-    """Nodes stand in even columns. Each link has a slot of its own in every column between."""
+) -> tuple[dict[Hashable, Point], list[list[Point]]]:
+    """The place of each node, and the route of each link.
+
+    Nodes stand in even columns. A link has a slot of its own in every column between its ends,
+    so it crosses no node, and its first slot has room for its label.
+    """
     forward = nx.DiGraph()
     forward.add_nodes_from(nodes)
     for source, target in links:
@@ -50,19 +47,23 @@ def arrange(
     columns = [[n for n in slots if column[n] == x] for x in range(max(column.values()) + 1)]
     height = _heights(slots, _untangled(slots, columns), set(nodes))
     place = {node: (float(column[node]), height[node]) for node in slots}
-    routes = [Route([place[slot] for slot in chain], place[chain[1]]) for chain in chains]
+    routes = [[place[slot] for slot in chain] for chain in chains]
     return {node: place[node] for node in nodes}, routes
 
 
 def _untangled(slots: nx.Graph, columns: list[list[Hashable]]) -> list[list[Hashable]]:
     """Sort each column by its neighbours' positions, to and fro, and keep the best order."""
+    shuffler = random.Random(0)
     best = columns
-    for sweep in range(_SWEEPS):
+    for sweep in range(_SWEEPS if len(slots) < 200 else 4):
         columns = [list(column) for column in columns]
+        if sweep % 4 == 0 and sweep:
+            for column in columns:
+                shuffler.shuffle(column)
         for fixed, free in pairwise(columns if sweep % 2 == 0 else columns[::-1]):
             rank = {node: index for index, node in enumerate(fixed)}
             pull = {
-                node: np.mean([rank[n] for n in slots[node] if n in rank] or [index])
+                node: fmean([rank[n] for n in slots[node] if n in rank] or [index])
                 for index, node in enumerate(free)
             }
             free.sort(key=pull.__getitem__)
@@ -83,11 +84,11 @@ def _heights(
 ) -> dict[Hashable, float]:
     """Move each slot towards its neighbours, keeping the order and gaps within its column."""
     height = dict.fromkeys(slots, 0.0)
-    for _ in range(5 * _SWEEPS):
+    for _ in range(_SWEEPS):
         for column in filter(None, columns):
-            room = np.array([1.0 if node in boxes else 0.62 for node in column])
+            room = np.array([1.0 if node in boxes else 0.55 for node in column])
             offsets = np.cumsum(room) - room / 2
-            wanted = np.array([np.mean([height[n] for n in slots[x]] or [0.0]) for x in column])
+            wanted = np.array([fmean([height[n] for n in slots[x]] or [0.0]) for x in column])
             found = isotonic_regression(wanted - offsets).x + offsets
             height |= dict(zip(column, found.tolist(), strict=True))
     return height

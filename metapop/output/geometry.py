@@ -119,8 +119,7 @@ def _choropleth(outlines: Any, credit: str) -> Layout:
     absent = shapely.is_empty(outlines)
     left, bottom, right, top = shapely.total_bounds(outlines)
     dot = max(right - left, top - bottom) / 150
-    polygons = np.where(shapely.area(outlines) > 0, outlines, None)
-    flat = shapely.is_missing(polygons)
+    polygons, flat = outlines.copy(), shapely.area(outlines) == 0
     polygons[flat] = shapely.buffer(outlines[flat], dot)
     anchors = np.full((len(outlines), 2), np.nan)
     anchors[~absent] = shapely.get_coordinates(shapely.point_on_surface(polygons[~absent]))
@@ -147,7 +146,7 @@ def _arrange(result: xr.Dataset) -> Floats:
     graph = nx.empty_graph(count)
     graph.add_edges_from(row[:2] for row in rows[: 4 * count])
     hops = nx.floyd_warshall_numpy(graph)
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() / 2 + 1
     distances = {i: dict(enumerate(row)) for i, row in enumerate(hops)}
     return np.array(list(nx.kamada_kawai_layout(graph, dist=distances).values()))
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator
 
 from metapop.errors import MetapopError, listing
 from metapop.output import scales, style, wording
@@ -61,23 +62,29 @@ def plot_heatmap(
         _label(axis, values[dim])
     ax.tick_params(length=0, labelsize=style.TEXT_SIZE, labelcolor=style.INK)
     ax.spines[:].set(color=style.FAINT, linewidth=0.5)
-    # Reducing keeps the attributes of a daily flow, though its sum is no longer per day.
-    units = str(values.attrs.get("units", ""))
-    units = "" if values.attrs.get("kind") == "flow" else units
-    bar = scales.color_bar(colors, [ax], units, shrink=0.75)
+    about = wording.described(values)
+    bar = scales.color_bar(colors, [ax], about["units"], shrink=0.75)
     scales.swatches(bar, colors, numbers)
-    name = values.attrs.get("long_name") or values.name or ""
     chosen = wording.selection(values)
-    style.heading(ax, str(name) if title is None else title, chosen and f"for {chosen}")
+    style.heading(ax, about["long_name"] if title is None else title, chosen and f"for {chosen}")
     return ax
 
 
 def _label(axis: Axis, coord: xr.DataArray) -> None:
-    ticks = range(0, coord.size, math.ceil(coord.size / _MOST_TICKS))
-    items = [coord.values[tick] for tick in ticks]
-    texts = [wording.label(item) for item in items]
-    if coord.dtype.kind == "f" and len({wording.number(item) for item in items}) == len(items):
-        texts = [wording.number(item) if item % 1 else wording.label(item) for item in items]
+    cells = np.arange(coord.size)
+    ticks = cells[:: math.ceil(coord.size / _MOST_TICKS)].tolist()
+    texts = [wording.label(coord.values[tick]) for tick in ticks]
+    if coord.dtype.kind in "fiu" and coord.size > _MOST_TICKS:
+        steps = np.diff(coord.values)
+        if steps[0] > 0 and np.allclose(steps, steps[0], atol=0):
+            # Even steps make a ruler, which reads best at round numbers.
+            ends = coord.values[[0, -1]]
+            rounds = np.array(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(*ends))
+            rounds = rounds[
+                (rounds > ends[0] - steps[0] / 100) & (rounds < ends[1] + steps[0] / 100)
+            ]
+            ticks = np.interp(rounds, coord.values, cells).tolist()
+            texts = [wording.label(value) for value in rounds]
     slanted = axis.axis_name == "x" and sum(map(len, texts)) > 50  # type: ignore[attr-defined]
     turn = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     axis.set_ticks(ticks, [style.plain(style.shortened(text)) for text in texts], **turn)  # type: ignore[arg-type]

@@ -9,7 +9,7 @@ import xarray as xr
 from metapop.errors import MetapopError, listing, unknown
 from metapop.output import metadata, times, wording
 from metapop.output.expressions import PEOPLE, PEOPLE_PER_DAY
-from metapop.output.grouping import group_by
+from metapop.output.grouping import group_by, merge_strata
 from metapop.output.quantity import median_over, peak_day, per_100k_of, quantity
 
 SUMMARIES = ("peak", "sum", "peak_day")
@@ -104,14 +104,16 @@ def _own_values(
     matched = [id_of[label] for label in labels]
     if len(set(matched)) < len(matched):
         raise MetapopError(f"the values name the same {dim} twice. Give each one once.")
-    attrs = {"long_name": values.name or "", "units": ""} | values.attrs
+    attrs = wording.described(values)
+    if "time" in values.coords and "time" not in values.dims:
+        values = values.drop_vars("day", errors="ignore").expand_dims("time")
     values = values.drop_vars([n for n, c in values.coords.items() if dim in c.dims])
     values = values.rename({dim: "region"}) if dim != "region" else values
     values = values.astype(float).assign_coords(region=matched).reindex(region=ids)
     values = times.days_of(result, values) if "time" in values.dims else values
     values.attrs = attrs
     if per_100k:
-        values = per_100k_of(values, quantity(result, "population", "region").isel(time=0))
+        values = per_100k_of(values, merge_strata(result, [])["population"])
     return result, values
 
 
@@ -168,7 +170,8 @@ def _difference(layer: Layer, baseline: Layer, same_times: bool) -> Layer:
             "Compare two runs on the same network."
         )
     ours, theirs = (x.result if same_times else x.values for x in (layer, baseline))
-    if not all(np.array_equal(ours[name], theirs[name]) for name in ("time", "day")):
+    compared = ("time", "day") if same_times else ("time",)
+    if not all(np.array_equal(ours[name], theirs[name]) for name in compared):
         raise MetapopError(
             "the result and its baseline cover different times. Give both scenarios the same "
             "start, and select the same period from each."

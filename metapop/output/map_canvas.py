@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.lines import Line2D
-from matplotlib.patches import FancyArrowPatch
+from matplotlib.patches import FancyArrowPatch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
@@ -16,8 +16,9 @@ from metapop.output import geometry, metadata, scales, style, times
 from metapop.output.layers import DAY, Layer
 from metapop.output.wording import number
 
-MOST_FLOWS = 150
+MOST_FLOWS = 100
 _MOST_LINKS = 1000
+_MOST_NAMED = 6
 _FLOW_COLOR, _BORDER = "#12355b", "#4a4a4a"
 _WIDEST_FLOW = 4.0
 
@@ -59,7 +60,7 @@ class Canvas:
     def aspect(self) -> float:
         """Height over width, within what makes a good figure."""
         left, bottom, right, top = self.layout.bounds
-        return float(np.clip((top - bottom) / (right - left), 0.45, 1.45))
+        return float(np.clip((top - bottom) / (right - left), 0.55, 1.45))
 
     @property
     def notes(self) -> list[str]:
@@ -89,9 +90,10 @@ class Canvas:
         self._draw_arrows(ax, 0.6 if small else 1)
         self._draw_names(ax, small)
         left, bottom, right, top = self.layout.bounds
-        ax.update_datalim([(left, bottom), (right, top)])
-        ax.margins(0.12 if self.layout.is_graph and len(self.paths) <= 30 else 0.01)
-        ax.set_aspect("equal", adjustable="datalim")
+        margin = 1.25 if self.layout.is_graph and len(self.paths) <= 30 else 1.02
+        reach = margin * max(right - left, (top - bottom) / self.aspect) * np.array([-0.5, 0.5])
+        ax.set(xlim=(left + right) / 2 + reach, ylim=(bottom + top) / 2 + reach * self.aspect)
+        ax.set_aspect("equal")
         ax.set_axis_off()
         return regions
 
@@ -113,23 +115,30 @@ class Canvas:
             self._explain_arrows(axes[0], 0.6 if len(axes) > 1 else 1)
 
     def _width(self, people: float) -> float:
-        return max(0.25, _WIDEST_FLOW * people / self.arrows[0][2])
+        return max(0.35, _WIDEST_FLOW * people / self.arrows[0][2])
 
     def _draw_arrows(self, ax: Axes, size: float) -> None:
         anchors = self.layout.anchors
         for origin, destination, people in reversed(self.arrows):
             width = size * self._width(people)
-            head = 1.5 * size + 1.6 * width
+            head = 2.6 * size + 1.5 * width
+            # Between discs an arrow stops at their edges; between names, short of them.
+            discs = [
+                PathPatch(self.paths[i], transform=ax.transData) for i in (origin, destination)
+            ]
+            gap = 1 if self.layout.is_graph or len(self.paths) > _MOST_NAMED else 14 * size
             arrow = FancyArrowPatch(
                 tuple(anchors[origin]),
                 tuple(anchors[destination]),
                 arrowstyle=f"simple,tail_width={width},head_width={head},head_length={head}",
                 connectionstyle="arc3,rad=0.25",
-                shrinkA=1,
-                shrinkB=1,
+                patchA=discs[0] if self.layout.is_graph else None,
+                patchB=discs[1] if self.layout.is_graph else None,
+                shrinkA=gap,
+                shrinkB=gap,
             )
-            arrow.set(facecolor=_FLOW_COLOR, edgecolor="white", linewidth=0.15, alpha=0.85)
-            arrow.set(zorder=4, gid="flow", in_layout=False)
+            arrow.set(facecolor=_FLOW_COLOR, linewidth=0, zorder=4, gid="flow", in_layout=False)
+            arrow.set_path_effects([withStroke(linewidth=0.7 * size, foreground="white")])
             ax.add_artist(arrow)
 
     def _explain_arrows(self, ax: Axes, size: float) -> None:
@@ -144,8 +153,7 @@ class Canvas:
         corners |= {"upper left": (left, top), "lower right": (right, bottom)}
         anchors = self.layout.anchors
         corner = max(corners, key=lambda c: np.nanmin(np.hypot(*(anchors - corners[c]).T)))
-        backing = {"frameon": True, "edgecolor": "none", "framealpha": 0.7}
-        style.legend(ax, entries, loc=corner, title="people per day", **backing)
+        style.legend(ax, entries, loc=corner, title="people per day", **style.BACKING)
 
     def _draw_links(self, ax: Axes) -> None:
         for links in self.links:
@@ -158,7 +166,7 @@ class Canvas:
                 )
 
     def _draw_names(self, ax: Axes, small: bool) -> None:
-        if len(self.paths) > (30 if self.layout.is_graph and not small else 6):
+        if len(self.paths) > (30 if self.layout.is_graph and not small else _MOST_NAMED):
             return
         names = metadata.region_names(self.layer.result)
         for name, path, (x, y) in zip(names, self.paths, self.layout.anchors, strict=True):
@@ -172,7 +180,7 @@ class Canvas:
                     va="center",
                     size=style.NOTE_SIZE if small or len(names) > 12 else style.TEXT_SIZE,
                     color=style.INK,
-                    path_effects=[withStroke(linewidth=2.2, foreground="white")],
+                    bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85},
                     zorder=5,
                     in_layout=False,
                 )

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -133,7 +134,8 @@ def animate_map(
 
 def map_axes(canvas: Canvas, shown: bool = True) -> Axes:
     width = 4.6 if canvas.aspect > 0.9 else 6.2
-    return style.new_figure(width + 1.2, width * canvas.aspect + 1.0, shown).add_subplot()
+    width *= 1.3 if len(canvas.arrows) > 40 else 1  # Short arrows need room.
+    return style.new_figure(width + 1.3, width * canvas.aspect + 1.1, shown).add_subplot()
 
 
 def draw_map(canvas: Canvas, title: str | None, ax: Axes) -> Axes:
@@ -179,7 +181,11 @@ def draw_panels(
     for ax, panel in zip(axes, panels, strict=True):
         canvas.draw(ax, panel.values.values, small=len(panels) > 1)
         name = style.wrapped(panel.when, 2.3, style.TEXT_SIZE)
-        placing = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center"}
+        placing: dict[str, Any] = {
+            "xycoords": "axes fraction",
+            "textcoords": "offset points",
+            "ha": "center",
+        }
         ax.annotate(name, (0.5, 1), (0, 4), size=style.TEXT_SIZE + 1, color=style.INK, **placing)
     canvas.explain(axes)
     return axes

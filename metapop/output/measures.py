@@ -17,21 +17,23 @@ class Spell:
     share: float  # Of the people, as a mean over batch members, rounded up to a tenth.
 
 
-def spells(result: xr.Dataset) -> dict[str, list[Spell]]:
-    """For each intervention that was ever in force, its spells of constant reach."""
-    days = result["day"].values
+def spells(result: xr.Dataset, most: int) -> tuple[dict[str, list[Spell]], int]:
+    """Spells of constant reach for the first interventions that were ever in force.
+
+    Also how many such interventions are left over.
+    """
+    days = result["day"].values.astype(float).tolist()
+    used = [name for name in metadata.variables(result, "in_force") if (result[name] > 0).any()]
     found = {}
-    for name in metadata.variables(result, "in_force"):
+    for name in used[:most]:
         reach = quantity(result, name, None).mean(metadata.batch_dims(result)).fillna(0)
-        shares = np.ceil(np.round(reach.values, 9) * 10) / 10
+        shares = (np.ceil(np.round(reach.values * 10, 9)) / 10).tolist()
         runs = [list(run) for _, run in groupby(range(len(days)), shares.__getitem__)]
         on = [
-            Spell(
-                float(days[r[0]]), float(days[min(r[-1] + 1, len(days) - 1)]), float(shares[r[0]])
-            )
-            for r in runs
-            if shares[r[0]] > 0
+            Spell(days[run[0]], days[min(run[-1] + 1, len(days) - 1)], shares[run[0]])
+            for run in runs
+            if shares[run[0]] > 0
         ]
         if on:
             found[str(result[name].attrs.get("intervention", name))] = on
-    return found
+    return found, len(used[most:])

@@ -52,7 +52,7 @@ def unsliced(result: xr.Dataset) -> xr.Dataset:
         if dim not in result.dims:
             kept = {c: result[c].variable for c in coords if c in result.coords}
             result = result.expand_dims(dim).assign_coords(
-                {c: v.set_dims((dim, *v.dims)) for c, v in kept.items()}
+                {c: ((dim, *v.dims), v.values[None], v.attrs) for c, v in kept.items()}
             )
     for empty, size in result.sizes.items():
         if size == 0:

@@ -13,17 +13,23 @@ from metapop.output.curves import plot_curves
 from metapop.output.layers import map_layer
 from metapop.output.map_canvas import Canvas, Look
 from metapop.output.quantity import quantity
+from metapop.output.time_axis import MOST_MEASURES
 
 _MOST_MAPS = 8
 _MOST_PANELS = 6
 
 
+def by_interest(result: xr.Dataset) -> list[str]:
+    """The result's variables, with the susceptible, who say least, after the other counts."""
+    susceptible = metadata.record(result, "model").get("compartments", [])[:1]
+    counts = metadata.variables(result, "observable", "compartment", "flow")
+    counts.sort(key=lambda name: name in susceptible)
+    return [*counts, *metadata.variables(result, "in_force")]
+
+
 def main_variable(result: xr.Dataset) -> str:
     """The best single measure of the epidemic among the variables that were kept."""
-    susceptible = metadata.record(result, "model").get("compartments", [])[:1]
-    kept = metadata.variables(result, "observable", "compartment", "flow", "in_force")
-    kept.sort(key=lambda name: name in susceptible)
-    return metadata.infected(result) or metadata.new_infections(result) or kept[0]
+    return metadata.infected(result) or metadata.new_infections(result) or by_interest(result)[0]
 
 
 def sweep_sample(result: xr.Dataset, most: int) -> list[tuple[str, xr.Dataset]]:
@@ -41,7 +47,7 @@ def sweep_sample(result: xr.Dataset, most: int) -> list[tuple[str, xr.Dataset]]:
         labelled.isel({dim: pick[i] for dim, pick, i in zip(dims, picks, index, strict=True)})
         for index in np.ndindex(*counts)
     ]
-    return [(wording.selection(member), member) for member in members]
+    return [(wording.selection(member) if dims else "", member) for member in members]
 
 
 def sweep_size(result: xr.Dataset) -> int:
@@ -77,7 +83,7 @@ def overview_curves(result: xr.Dataset) -> Figure:
     panels = _panels(result)[:_MOST_PANELS]
     columns = 1 if len(panels) < 3 else 2
     rows = math.ceil(len(panels) / columns)
-    marked = min(8, len(metadata.variables(result, "in_force")))
+    marked = min(MOST_MEASURES, len(metadata.variables(result, "in_force")))
     figure = style.new_figure(6.8 * columns, (3.5 + 0.2 * marked) * rows + 0.4, shown=False)
     figure.set_layout_engine("constrained", hspace=0.06, wspace=0.04, h_pad=0.1, w_pad=0.12)
     title = style.wrapped(result.attrs.get("metapop_title", ""), 6 * columns, 15)

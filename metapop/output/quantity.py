@@ -1,7 +1,7 @@
 """A variable or expression of a result, summed to the level that was asked for."""
 
-import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -36,7 +36,7 @@ def quantity(
 
     dims = [*metadata.batch_dims(result), "time", "region", *metadata.strata(summed)]
     sizes = dict(result.sizes) | dict(summed.sizes)
-    numbers = xr.as_variable(expressions.evaluate(summed, value))
+    numbers: Any = xr.as_variable(expressions.evaluate(summed, value))
     coords = {name: coord.variable for name, coord in summed.coords.items()}
     values = xr.DataArray(numbers.set_dims({dim: sizes[dim] for dim in dims}), coords)
     values.attrs = {
@@ -79,20 +79,20 @@ def per_100k_of(values: xr.DataArray, population: xr.DataArray) -> xr.DataArray:
 
 def quantiles_over(values: xr.DataArray, dims: list[str], levels: Sequence[float]) -> xr.DataArray:
     """Quantiles along `dims`, leaving out failed members, with `quantile` as first dimension."""
-    stacked = values.variable.stack(member=dims).transpose(..., "member")
+    stacked = values.transpose(..., *dims)
     # NumPy's nanquantile loops over cells in Python. Sorting puts NaN last, all at once.
-    ordered = np.sort(stacked.values, axis=-1)
+    ordered = np.sort(stacked.values.reshape(*stacked.shape[: -len(dims)], -1), axis=-1)
     last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
     ranks = last * np.asarray(levels, dtype=float)
     low = np.take_along_axis(ordered, np.floor(ranks).astype(int), -1)
     high = np.take_along_axis(ordered, np.ceil(ranks).astype(int), -1)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+    with np.errstate(invalid="ignore"):
         found = np.where(low == high, low, low + (high - low) * (ranks % 1))
     coords = {n: c.variable for n, c in values.coords.items() if not set(dims) & set(c.dims)}
     return xr.DataArray(
         np.moveaxis(found, -1, 0),
         coords | {"quantile": xr.Variable("quantile", list(levels))},
-        ("quantile", *stacked.dims[:-1]),
+        ("quantile", *stacked.dims[: -len(dims)]),
         attrs=values.attrs,
     )
 

@@ -70,8 +70,9 @@ def arrival_day(
     """
     result = metadata.unsliced(result)
     size = _running_size(result, variable or metadata.infected(result), by, threshold)
-    days = xr.where(size >= threshold, size["day"], np.inf).min("time")
-    days = days.where(size.notnull().all("time"))
+    days = size["day"].where(size >= threshold, np.inf).min("time")
+    whole = size.notnull().all("time")
+    days = days.where(whole).transpose(*whole.dims).rename("arrival_day")
     days.attrs = {"long_name": "Day of arrival", "units": "day"}
     return days
 

@@ -17,6 +17,7 @@ from metapop.errors import MetapopError, Place
 from metapop.files.atomic import whole_file
 from metapop.output import geometry, metadata, style, times, wording
 from metapop.output.diagram import draw_model
+from metapop.output.overview import by_interest
 from metapop.output.quantity import quantity
 from metapop.output.report_data import page_data
 
@@ -31,7 +32,7 @@ def write_report(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:
     target = Path(path)
     if target.suffix.lower() not in (".html", ".htm"):
         raise MetapopError("a report is a web page. End its name in .html.", Place(target))
-    if not metadata.variables(result, "observable", "compartment", "flow", "in_force"):
+    if not by_interest(result):
         raise MetapopError("this result has none of a run's variables. Keep at least one.")
     data, notes = page_data(result)
     script = "\n".join(_asset(name) for name in _SCRIPTS)

@@ -21,7 +21,7 @@ MOST_REGIONS = 5_000
 _MOST_OUTLINE_CHARACTERS = 700_000
 _MOST_CASES = 9
 _MOST_TIMES, _FEWEST_TIMES = 1_500, 60
-_MOST_SPELLS = 100
+_MOST_MEASURES, _MOST_SPELLS = 6, 100
 _GRID = 4000  # Outlines are rounded to a square of this many units.
 
 
@@ -37,7 +37,9 @@ def page_data(result: xr.Dataset) -> tuple[dict[str, Any], list[str]]:
     fewest = min(_FEWEST_TIMES, result.sizes["time"])
     series = max(1, MOST_VALUES // (per_frame * fewest))
     offered = _offered(result)
-    members = overview.sweep_sample(result, max(1, min(_MOST_CASES, series // 4)))
+    # Members of a sweep give way to variables, down to two.
+    cases_wanted = max(series // min(len(offered), 12), min(2, series))
+    members = overview.sweep_sample(result, min(_MOST_CASES, cases_wanted))
     names = list(offered)[: max(1, series // len(members))]
     room = min(_MOST_TIMES, MOST_VALUES // (per_frame * len(members) * len(names)))
     last = result.sizes["time"] - 1
@@ -106,8 +108,7 @@ def _offered(result: xr.Dataset) -> dict[str, str]:
     offered = {overview.main_variable(result): ""}
     if infections := metadata.new_infections(result):
         offered[infections] = "New infections"
-    kept = metadata.variables(result, "observable", "compartment", "flow", "in_force")
-    return offered | {name: "" for name in kept if name not in offered}
+    return offered | {name: "" for name in overview.by_interest(result) if name not in offered}
 
 
 def _series(
@@ -129,8 +130,9 @@ def _series(
 
 
 def _measures(result: xr.Dataset) -> list[Any]:
-    found = []
-    for name, spells in measures.spells(result).items():
+    found: list[Any] = []
+    marked, unmarked = measures.spells(result, _MOST_MEASURES)
+    for name, spells in marked.items():
         if len(spells) > _MOST_SPELLS:
             share = sum(s.share * (s.last_day - s.first_day) for s in spells)
             first, last = spells[0].first_day, spells[-1].last_day
@@ -139,7 +141,8 @@ def _measures(result: xr.Dataset) -> list[Any]:
                 [measures.Spell(first, last, share / (last - first))],
             )
         found.append([name, [astuple(spell) for spell in spells]])
-    return found
+    more = [[f"and {wording.counted(unmarked, 'more intervention')}", []]] if unmarked else []
+    return found + more
 
 
 def _distinct_names(result: xr.Dataset) -> list[str]:

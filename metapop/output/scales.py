@@ -155,9 +155,9 @@ def color_bar(
         ax=axes,
         shrink=shrink,
         aspect=18,
-        pad=0.03,
+        pad=0.04 / min(len(axes), 4),
         extend=scale.extend,
-        ticks=scale.ticks or ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=bool(name_tick)),
+        ticks=scale.ticks or ticker.MaxNLocator(8, steps=[1, 2, 5, 10], integer=bool(name_tick)),
     )
     digits = 3 if scale.ticks else 8
     name = name_tick or (lambda value: number(value, digits))

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 from matplotlib.transforms import offset_copy
 
@@ -23,6 +24,7 @@ PALETTE = (
 )
 TITLE_SIZE, TEXT_SIZE, NOTE_SIZE = 12, 9, 7
 MISSING: dict[str, Any] = {"facecolor": "#e3e5e8", "edgecolor": "#8a9099", "hatch": "/////"}
+BACKING: dict[str, Any] = {"frameon": True, "edgecolor": "none", "framealpha": 0.85}
 PICTURE_FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -37,11 +39,12 @@ def shortened(text: str, most: int = 32) -> str:
 
 def new_figure(width: float, height: float, shown: bool = True) -> Figure:
     """A figure that pyplot knows, so that notebooks show it; or one that is only for a file."""
+    layout = ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.08, compress=True)
     if not shown:
-        return Figure((width, height), dpi=150, layout="constrained")
+        return Figure((width, height), dpi=150, layout=layout)
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width, height), dpi=150, layout="constrained")
+    return pyplot.figure(figsize=(width, height), dpi=150, layout=layout)
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -84,13 +87,9 @@ def footnote(ax: Axes, notes: Iterable[str], below: float = 4) -> None:
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], **placement: Any) -> Legend:
-    box = ax.legend(
-        [handle for handle, _ in entries],
-        ["entry"] * len(entries),
-        **{"frameon": False, "fontsize": TEXT_SIZE - 0.5, "title_fontsize": TEXT_SIZE} | placement,
-        alignment="left",
-        labelcolor=INK,
-    )
+    look: dict[str, Any] = {"frameon": False, "alignment": "left", "labelcolor": INK}
+    look |= {"fontsize": TEXT_SIZE - 0.5, "title_fontsize": TEXT_SIZE} | placement
+    box = ax.legend([handle for handle, _ in entries], ["entry"] * len(entries), **look)
     # Set afterwards, since matplotlib drops a label that starts with an underscore.
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
         text.set_text(plain(label))

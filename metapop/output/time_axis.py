@@ -11,8 +11,9 @@ from matplotlib.colors import to_rgba
 from matplotlib.transforms import offset_copy
 
 from metapop.output import measures, style, times
+from metapop.output.wording import counted
 
-_MOST_MEASURES = 8
+MOST_MEASURES = 8
 _ROW_POINTS = 14
 
 
@@ -48,8 +49,7 @@ def label_times(ax: Axes, result: xr.Dataset) -> None:
 
 def mark_interventions(ax: Axes, result: xr.Dataset) -> tuple[float, list[str]]:
     """Draw a bar for each above the axes. Returns their height in points, and notes."""
-    found = measures.spells(result)
-    shown = dict(list(found.items())[:_MOST_MEASURES])
+    shown, unmarked = measures.spells(result, MOST_MEASURES)
     first, last = ax.get_xlim()
     figure = style.figure_of(ax)
     for row, (name, spells) in enumerate(reversed(shown.items())):
@@ -76,8 +76,8 @@ def mark_interventions(ax: Axes, result: xr.Dataset) -> tuple[float, list[str]]:
     notes = []
     if any(spell.share < 1 for spells in shown.values() for spell in spells):
         notes.append("Paler bars: in force for only some people or runs.")
-    if len(found) > len(shown):
-        notes.append(f"The first {len(shown)} of {len(found)} interventions are marked.")
+    if unmarked:
+        notes.append(f"Not marked: {counted(unmarked, 'more intervention')}.")
     return len(shown) * _ROW_POINTS + 2 * bool(shown), notes
 
 

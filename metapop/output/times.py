@@ -36,7 +36,7 @@ def day_of(result: xr.Dataset, time: Time) -> float:
         ) from None
     if not is_dated(result):
         raise MetapopError(
-            f"this result has no dates, as its scenario has no start. Give a day number, not {text}."
+            f"the scenario has no start, so this result has no date {text}. Give a day number."
         )
     return float((np.datetime64(moment, "s") - start_of(result)) / np.timedelta64(1, "D"))
 
@@ -65,7 +65,7 @@ def day_name(result: xr.Dataset, day: float, year: bool = True) -> str:
     """`9 Mar 2020`, or `day 49` for a result without dates."""
     if not is_dated(result):
         return f"day {day:g}"
-    date = (start_of(result) + np.timedelta64(round(day), "D")).item()
+    date = datetime.datetime.fromisoformat(str(start_of(result))) + datetime.timedelta(round(day))
     return f"{date.day} {date:%b}" + (f" {date.year}" if year else "")
 
 

@@ -49,3 +49,15 @@ def members(values: xr.DataArray, dims: list[str]) -> str:
     else:
         text = f"{counted(total - failed, 'run')} across {' and '.join(dims)}"
     return f"{text} ({failed:,} more failed)" if failed else text
+
+
+def described(values: xr.DataArray) -> dict[str, str]:
+    """The name and units of an array that the user made.
+
+    xarray carries a result variable's units through sums and ratios, so those are not trusted.
+    """
+    units = "" if "kind" in values.attrs else values.attrs.get("units", "")
+    return {
+        "long_name": str(values.attrs.get("long_name") or values.name or ""),
+        "units": str(units),
+    }

@@ -1,6 +1,6 @@
 // The chosen region's curve, with the interventions above it.
 
-const CURVE = { left: 46, right: 14, height: 210, bottom: 24, row: 22, mostRows: 6 };
+const CURVE = { left: 58, right: 14, height: 210, bottom: 24, row: 22 };
 const [firstDay, lastDay] = [data.days[0], data.days.at(-1)];
 
 const curveWidth = () => byId("curve").clientWidth - CURVE.left - CURVE.right;
@@ -31,9 +31,7 @@ function timeTicks(most) {
 
 /** Draws a bar for each intervention, and returns the height that they take. */
 function drawMeasures(svg) {
-  const all = data.cases[state.member].measures;
-  const rows = all.slice(0, CURVE.mostRows);
-  if (all.length > rows.length) rows.push([`and ${all.length - rows.length} more interventions`, []]);
+  const rows = data.cases[state.member].measures;
   rows.forEach(([name, spells], row) => {
     const y = row * CURVE.row + 12;
     const start = spells[0]?.[0] ?? firstDay;

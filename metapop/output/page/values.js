@@ -49,7 +49,7 @@ function numberText(value) {
 }
 
 function tickText(value) {
-  if (Math.abs(value) < 1e4) return numberText(value);
+  if (Math.abs(value) < 1e6) return numberText(value);
   return value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 });
 }
 
@@ -99,7 +99,7 @@ function colourScale() {
     ramp, place, missing, canBeLog, log,
     zeros: log && zeros,
     clipped: log && leastPositive < low,
-    ticks: log ? powers.map((power) => 10 ** power) : roundTicks(low, high, 5),
+    ticks: log ? powers.map((power) => 10 ** power) : roundTicks(low, high, 4),
     colour(value) {
       if (!Number.isFinite(value)) return "url(#hatching)";
       if (log && value <= 0) return "#fff";
