@@ -110,6 +110,9 @@ def _powers(result: xr.Dataset, value: Value) -> tuple[int, int] | None:
             found = [p for x in operands if (p := _powers(result, x)) is not None]
             if len(found) < len(operands):
                 return None
+            # `H / beds` may well be a ratio: nothing says what a parameter counts.
+            if function == "/" and not all(_is_known(result, n) for n in names_in(operands[1])):
+                return None
             if function in ("*", "/"):
                 sign = 1 if function == "*" else -1
                 return found[0][0] + sign * found[1][0], found[0][1] + sign * found[1][1]
@@ -119,3 +122,7 @@ def _powers(result: xr.Dataset, value: Value) -> tuple[int, int] | None:
                 return 0, 0
             return distinct.pop() if function in _KEEP_UNITS and len(distinct) == 1 else None
     return 0, 0
+
+
+def _is_known(result: xr.Dataset, name: Name) -> bool:
+    return name.name in result.data_vars or name.name in BUILT_IN_NAMES

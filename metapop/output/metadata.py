@@ -7,8 +7,8 @@ from typing import Any
 import xarray as xr
 
 from metapop.errors import NOWHERE, MetapopError, Place
+from metapop.version import FORMAT
 
-FORMAT = 1
 # Members along these dimensions are equally likely outcomes; any other batch dimension is a choice.
 CHANCE_DIMS = ("replicate", "chain", "draw", "sample")
 

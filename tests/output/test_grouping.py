@@ -36,6 +36,13 @@ def test_a_ratio_of_two_counts_is_worked_out_again(result):
     np.testing.assert_allclose(quantity(result, "odds", None), expected)
 
 
+def test_a_count_over_a_parameter_is_not_added_up(result):
+    result.attrs["metapop_scenario"] = "observables: {beds: I / capacity}"
+    values = quantity(result, "beds", None)
+    np.testing.assert_allclose(values, np.average(0.1 * INFECTED, axis=1, weights=PEOPLE))
+    assert values.attrs["merged"] == "population-weighted mean"
+
+
 def test_the_merged_result_has_shapes_and_flows(result):
     merged = group_by(result, "side")
     west = json.loads(merged.attrs["metapop_shapes"])["regions"]["west"]
