@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop import MetapopError, MetapopWarning
-from metapop.files.columns import read_columns
+from metapop import MetapopError, MetapopWarning, read_columns
 
 from . import files
 from .corrections import describe_corrections

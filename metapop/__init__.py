@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from metapop.extension.hooks import hookimpl as hookimpl
     from metapop.extension.intervention import Intervention as Intervention
     from metapop.extension.options import option as option
+    from metapop.files.columns import read_columns as read_columns
     from metapop.files.downloads import RemoteFile as RemoteFile
     from metapop.language.values import Value as Value
     from metapop.network.sources import DataSource as DataSource
@@ -45,6 +46,10 @@ if TYPE_CHECKING:
     from metapop.output.storage import open_result as open_result
     from metapop.output.storage import save as save
     from metapop.output.tables import export as export
+    from metapop.runs.scenario import Scenario as Scenario
+    from metapop.runs.scenario import load as load
+    from metapop.runs.simulation import simulate as simulate
+    from metapop.runs.trial import try_intervention as try_intervention
 
 # Imported on first use, so that `metapop --help` loads no numerical library.
 _PUBLIC = {
@@ -59,10 +64,10 @@ _PUBLIC = {
     "extension.hooks": "hookimpl",
     "extension.intervention": "Intervention",
     "extension.options": "option",
+    "files.columns": "read_columns",
     "files.downloads": "RemoteFile",
     "language.values": "Value",
     "network.sources": "DataSource FlowSource RegionSource",
-    "output.storage": "open_result save",
     "output.curves": "plot_curves",
     "output.diagram": "plot_model",
     "output.grouping": "group_by",
@@ -70,7 +75,11 @@ _PUBLIC = {
     "output.maps": "animate_map plot_map plot_maps",
     "output.replicates": "arrival_day outbreak_probability quantile_bands",
     "output.report": "write_report",
+    "output.storage": "open_result save",
     "output.tables": "export",
+    "runs.scenario": "Scenario load",
+    "runs.simulation": "simulate",
+    "runs.trial": "try_intervention",
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = ["__version__", *_MODULE_OF]

@@ -136,6 +136,13 @@ class ByLabel(Value):
 
 
 @dataclass(frozen=True, eq=False)
+class ByVariant(Value):
+    """One choice for each named variant of a sweep."""
+
+    choices: tuple[Value, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Schedule(Value):
     linear: bool
     knots: tuple[tuple[Value, Value], ...]
@@ -196,17 +203,20 @@ def walk(value: Value) -> Iterator[Value]:
             continue
         seen.add(id(part))
         yield part
-        match part:
-            case Call():
-                waiting.extend(reversed(part.arguments))
-            case ByLabel():
-                waiting.extend(choice for _, choice in part.choices)
-            case Schedule():
-                waiting.extend(half for knot in part.knots for half in knot)
-            case Total():
-                waiting.append(part.term)
-            case Bounded():
-                waiting.append(part.inner)
+        waiting.extend(reversed(parts_of(part)))
+
+
+def parts_of(value: Value) -> tuple[Value, ...]:
+    match value:
+        case Call(arguments=parts) | ByVariant(choices=parts):
+            return parts
+        case ByLabel():
+            return tuple(choice for _, choice in value.choices)
+        case Schedule():
+            return tuple(half for knot in value.knots for half in knot)
+        case Total(term=part) | Bounded(inner=part):
+            return (part,)
+    return ()
 
 
 def names_in(value: Value) -> list[Name]:

@@ -162,4 +162,4 @@ def test_only_the_public_api_is_used():
     }
     inner = {name for name in imported if name.startswith("metapop.")}
     assert "metapop" in imported
-    assert inner <= {"metapop.files.columns"}
+    assert not inner

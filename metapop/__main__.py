@@ -1,0 +1,5 @@
+"""`python -m metapop` is the `metapop` command."""
+
+from metapop.cli.main import main
+
+main()

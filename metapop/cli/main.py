@@ -1,0 +1,60 @@
+"""The `metapop` command. Commands import what they need when called, to keep --help instant."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from metapop.cli import data, draw, inspect, new, run, study
+from metapop.errors import MetapopError, MetapopWarning
+from metapop.version import VERSION
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command("run")(run.run_command)
+app.command("check")(inspect.check_command)
+app.command("list")(inspect.list_command)
+app.command("analyze")(study.analyze_command)
+app.command("fit")(study.fit_command)
+app.command("sensitivity")(study.sensitivity_command)
+app.command("solve")(study.solve_command)
+app.command("map")(draw.map_command)
+app.command("export")(draw.export_command)
+app.command("schema")(inspect.schema_command)
+app.add_typer(new.app, name="new")
+app.add_typer(data.app, name="data")
+
+
+@app.callback(invoke_without_command=True)
+def _overview(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Epidemics on networks of regions. Try: metapop run italy-provinces -o out"""
+    if version:
+        typer.echo(f"metapop {VERSION}")
+        raise typer.Exit
+
+
+def main(arguments: list[str] | None = None) -> None:
+    usual, said = warnings.formatwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **_: Any) -> None:
+        if not issubclass(category, MetapopWarning):
+            sys.stderr.write(usual(message, category, *where[:2]))
+        elif str(message) not in said:
+            said.add(str(message))
+            typer.echo(f"warning: {message}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            app(arguments, prog_name="metapop")
+        except MetapopError as error:
+            typer.echo(f"error: {error}", err=True)
+            sys.exit(2)

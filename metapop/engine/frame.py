@@ -1,0 +1,160 @@
+"""The memory of one block of members, as compiled code sees it.
+
+With `width` 16 the lanes of a vector are members, and with `width` 1 they are regions. Either way
+a cell is at `stratum * span + region * width + lane` in a row, so one kernel serves both.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from metapop.arrays import Floats, Ints
+from metapop.engine.program import Curve, Force, Gate, Load, Move, Route, Shipment, Sum
+from metapop.engine.records import Record
+
+# How weights are stored: one for all lanes, one per lane, one per region of a block of 16, or,
+# for one member on a network too sparse for blocks, one per edge.
+SHARED, PER_LANE, BLOCKED, SCALAR = range(4)
+
+
+@dataclass(frozen=True)
+class Row:
+    data: Floats
+    mask: int  # `data[n & mask]` is cell n's number, whether or not the row varies by cell.
+
+
+@dataclass(frozen=True)
+class Slot:
+    data: Floats
+    member_stride: int
+    stratum_stride: int
+    region_stride: int
+    knots: int
+
+
+@dataclass(frozen=True)
+class Output:
+    data: Floats  # Shaped (members, times, strata, regions).
+    row: int
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Compressed rows of a graph's weights, or of their transpose."""
+
+    starts: Ints
+    sources: Ints  # Positions in a row.
+    weights: Floats
+    positions: Ints  # Of each edge in `weights`.
+    stratum_stride: int
+
+
+@dataclass(frozen=True)
+class Graph:
+    edges: int
+    layout: int
+    origin: Ints
+    destination: Ints
+    first_edge: Ints
+    base_slot: int
+    base: Floats
+    factor_count: int
+    factors: Ints
+    refresh: int
+    strata: int
+    outflow: int
+    outward: Matrix  # Sums over destinations, for each origin.
+    inward: Matrix  # Sums over origins, for each destination.
+
+
+@dataclass(frozen=True)
+class Job:
+    """What differs from one call to the next."""
+
+    members: int
+    days: int
+    stride: int
+    stops_daily: int
+    rtol: float
+    max_step: float
+    outputs: Sequence[Output]
+    tallied: Ints  # For each flow, whether its people are counted.
+    flow_masks: Ints  # 0 for flows that nobody reads, which sends their stores to one vector.
+    status: Ints
+    detail: Ints
+    failed_at: Floats
+    random: int  # The addresses of a NumPy bit generator (0 if none) and of its samplers.
+    binomial: int
+    poisson: int
+    sampler_state: Floats
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """Each has 16 entries. With `width` 1, only the first counts, except where the kernel reads."""
+
+    member: Ints
+    running: Ints
+    stopped: Ints  # Has just reached a stop.
+    unrecorded: Ints  # Its state at a midnight stop is not yet in the outputs.
+    next_day: Ints
+    write_at: Ints  # Where its next record goes in an output, or -1.
+    time: Floats
+    step: Floats
+    taken: Floats
+    last_stop: Floats
+    next_stop: Floats
+    budget: Floats
+    now: Floats  # The kernel reads this.
+    violation: Floats  # The kernel writes 1 + the index of a failed check, or 0.
+    buffer: Floats
+    second_buffer: Floats
+
+
+@dataclass(frozen=True)
+class Frame:
+    regions: int
+    strata: int
+    width: int
+    span: int
+    size: int
+    pitch: int
+    compartments: int
+    flows: int
+    rows: Sequence[Row]
+    slots: Sequence[Slot]
+    loads: Sequence[Load]
+    curves: Sequence[Curve]
+    gates: Sequence[Gate]
+    moves: Sequence[Move]
+    sums: Sequence[Sum]
+    rate_sums: int
+    forces: Sequence[Force]
+    shipments: Sequence[Shipment]
+    routes: Sequence[Route]
+    graphs: Sequence[Graph]
+    commuting: int
+    migration: int
+    classes: int
+    contact_class: Ints
+    contacts: Ints
+    chains: int
+    chain_of: Ints
+    checked_count: int
+    checked_flows: Ints
+    daily_rows: Ints
+    changes_with_time: int
+    state: Floats
+    trial: Floats
+    slopes: Floats  # Seven derivatives of the state.
+    infected: Floats  # For each chain: a row of tolerances, then one of the most ever infected.
+    pool: Floats
+    stale: Ints  # A stop has changed the derivative.
+    lanes: Lanes
+    job: Job
+    kernel: int
+    derive: int
+    settle: int
+    record: int
+
+
+FRAME = Record(Frame)

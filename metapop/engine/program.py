@@ -1,0 +1,156 @@
+"""What the engine is given to run.
+
+A *cell* is one stratum of one region. A *row* holds a number for every cell, or one for them all.
+A *slot* is an array from the caller, shaped (members, strata, regions[, knots]) with length 1
+where it does not vary. Records refer to rows, slots and each other by index, and -1 is none.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from metapop.arrays import Floats, Ints
+
+# Rows that every program has. The state follows: compartments, then a tally for each flow.
+ZERO, ONE, INFINITE, VALID, PACE, SCRATCH, FIRST_STATE = range(7)
+
+# The kernel's phases, in the order in which one derivative needs them.
+TERMS, EDGES, SOURCES, FLOWS, EVENTS = range(5)
+
+# A flow's source or target may also be one of these.
+OUTSIDE, ELSEWHERE = -1, -2
+
+# How often a graph's weights must be worked out again.
+NEVER, AT_STOPS, ALWAYS = range(3)
+
+# How a member ended.
+OK, SKIPPED, OUT_OF_RANGE, STIFF, NOT_FINITE, OVERDRAWN = range(6)
+
+
+@dataclass(frozen=True)
+class Load:
+    slot: int
+    row: int
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A schedule. Between two stops it is `level + slope * t`, and every knot is a stop."""
+
+    times: int
+    values: int
+    level: int
+    slope: int  # -1 for steps.
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Whether a measure is in force. An edge with a condition has its delay in the slot."""
+
+    start: int
+    end: int
+    start_condition: int
+    end_condition: int
+    once: int
+    on: int
+    started: int
+    fired: int
+    switch_at: int
+
+
+@dataclass(frozen=True)
+class Move:
+    """People who move as a gate opens: to another compartment, or by `spread` to other regions."""
+
+    gate: int
+    source: int
+    target: int
+    amount: int
+    counts_people: int  # Else `amount` is a fraction of the source.
+    spread: int
+    flow: int
+
+
+@dataclass(frozen=True)
+class Sum:
+    """Each cell of `total` gets the sum of `term` over the cells of its class."""
+
+    term: int
+    total: int
+    classes: Ints
+
+
+@dataclass(frozen=True)
+class Force:
+    """The rows of one force of infection: who stays, who is sent, and what each group meets."""
+
+    infectious_staying: int
+    infectious_sent: int
+    infectious_arrived: int
+    present_staying: int  # -1 for density-dependent incidence.
+    present_sent: int
+    present_arrived: int
+    local: int
+    visited: int
+
+
+@dataclass(frozen=True)
+class Shipment:
+    """A compartment's migrants."""
+
+    leaving: int
+    arriving: int
+
+
+@dataclass(frozen=True)
+class Route:
+    """A flow's ends. Routes are listed so that, cycles apart, arrivals come before departures."""
+
+    flow: int
+    source: int
+    target: int
+    infects: int
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Sorted by origin, then destination.
+
+    A weight is its base times, for each factor, the smaller of one row at its origin and another
+    at its destination, if that is finite.
+    """
+
+    origin: Ints
+    destination: Ints
+    base: int
+    factors: Ints  # Rows, shaped (edges, factors, 2).
+    refresh: int
+    by_stratum: bool
+    outflow: int  # The row that gets each origin's sum of weights.
+
+
+@dataclass(frozen=True)
+class Program:
+    kernel: str
+    regions: int
+    strata: int
+    compartments: int
+    row_varies: Sequence[bool]  # By cell.
+    slots: Sequence[Floats | None]  # None where each batch brings its own.
+    loads: Sequence[Load]
+    curves: Sequence[Curve]
+    gates: Sequence[Gate]
+    moves: Sequence[Move]
+    sums: Sequence[Sum]
+    rate_sums: int  # So many of the first are needed for the derivative, the rest only for events.
+    forces: Sequence[Force]
+    shipments: Sequence[Shipment]
+    routes: Sequence[Route]
+    commuting: Edges | None
+    migration: Edges | None
+    contact_class: Ints  # Of each stratum.
+    contacts: Ints  # For each class, the row of contacts with it.
+    chain_of: Ints  # Compartments of one chain of infection share a tolerance; -1 for others.
+    checked_flows: Ints  # Those whose accuracy does not follow from the compartments'.
+    daily_rows: Ints  # For each flow, the row that holds its last whole day.
+    stops_daily: bool
+    changes_with_time: bool  # Between stops.

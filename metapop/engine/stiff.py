@@ -1,0 +1,115 @@
+"""SciPy's implicit solvers on the compiled derivative, for one member at a time."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.integrate
+import scipy.sparse
+
+from metapop.arrays import Floats
+from metapop.engine.program import NOT_FINITE, OUT_OF_RANGE
+from metapop.engine.workspace import Outcome, Settings, Workspace
+
+_SOLVERS = {"radau": scipy.integrate.Radau, "bdf": scipy.integrate.BDF}
+_DENSE_UP_TO = 300
+# SciPy bounds the mean error where the compiled solver bounds the worst.
+_CAUTION = {"radau": 0.1, "bdf": 0.002}
+
+
+class StiffRun:
+    def __init__(self, space: Workspace, settings: Settings, outcome: Outcome) -> None:
+        self.space, self.settings, self.outcome = space, settings, outcome
+        program = space.program
+        flows = program.compartments + np.flatnonzero(space.tallied)
+        self.variables = np.concatenate([np.arange(program.compartments), flows])
+        cells = np.arange(program.strata)[:, None] * space.span + np.arange(program.regions)
+        self.index = (self.variables[:, None, None] * space.pitch + cells).ravel()
+        self.tallies = slice(program.compartments * cells.size, None)
+        self.rtol = max(settings.rtol * _CAUTION[settings.method], 1e-13)
+        self.sparsity = self._sparsity() if len(self.index) > _DENSE_UP_TO else None
+
+    def _sparsity(self) -> Any:
+        """Commuting is left out: it is slow, and Newton's method needs only the fast terms."""
+        program, kron, eye = self.space.program, scipy.sparse.kron, scipy.sparse.eye_array
+        reads = np.tile(self.variables < program.compartments, (len(self.variables), 1))
+        local = np.kron(reads, np.ones((program.strata, program.strata)))
+        pattern = kron(local, eye(program.regions))
+        if edges := program.migration:
+            links = (np.ones(len(edges.origin)), (edges.destination, edges.origin))
+            moves = scipy.sparse.coo_array(links, shape=(program.regions, program.regions))
+            pattern = pattern + kron(eye(len(local)), moves)
+        return pattern.tocsc()
+
+    def _tolerances(self, state: Floats) -> Floats:
+        """As in the compiled solver, the tolerance on the infected shrinks with their number."""
+        by_variable = np.abs(state).reshape(len(self.variables), -1)
+        scale = np.ones_like(by_variable)
+        chain_of = self.space.program.chain_of
+        for chain in range(chain_of.max() + 1):
+            members = np.flatnonzero(chain_of == chain)
+            infected = by_variable[members].sum(axis=0)
+            least = np.where(infected > 0, 1e-100, 1e-9 * min(infected.max() or 1, 1))
+            scale[members] = np.clip(infected, least, 1)
+        return scale.ravel() * self.rtol
+
+    def advance(self, until: int) -> None:
+        lanes = self.space.lanes
+        while lanes.running[0] and lanes.time[0] < until:
+            self.space.record()
+            self._to_next_stop()
+            if lanes.running[0]:
+                self.space.settle()
+
+    def _to_next_stop(self) -> None:
+        space, lanes, index = self.space, self.space.lanes, self.index
+        start, stop = float(lanes.time[0]), float(lanes.next_stop[0])
+
+        def slope(elapsed: float, state: Floats) -> Floats:
+            space.trial[index] = state
+            lanes.now[:] = start + elapsed
+            space.derive(space.trial)
+            return space.slopes[index]
+
+        state = space.state[index]
+        if self._failed(slope(0, state), start):
+            return
+        # Time counts from the stop, where the shortest steps are needed and can then be told apart.
+        solver = _SOLVERS[self.settings.method](
+            slope,
+            0,
+            state,
+            stop - start,
+            rtol=self.rtol,
+            atol=self._tolerances(state),
+            max_step=self.settings.max_step,
+            jac_sparsity=self.sparsity,
+        )
+        counted = np.zeros_like(state)
+        while solver.status == "running":
+            try:
+                with np.errstate(all="ignore"):
+                    solver.step()
+            except (ValueError, RuntimeError):  # SciPy's linear algebra refuses NaN.
+                solver.status = "failed"
+            sound = slope(solver.t, solver.y) if solver.status != "failed" else np.array(math.nan)
+            if self._failed(sound, start + solver.t):
+                return
+            while (day := lanes.next_day[0]) <= start + solver.t and day < stop:
+                state = solver.dense_output()(day - start)
+                space.state[index] = state - counted
+                counted[self.tallies] = state[self.tallies]
+                lanes.time[0], lanes.unrecorded[0] = day, 1
+                space.record()
+            solver.atol = self._tolerances(solver.y)
+        space.state[index] = solver.y - counted
+        lanes.time[0] = stop
+
+    def _failed(self, slope: Floats, day: float) -> bool:
+        violation = int(self.space.lanes.violation.max())
+        if not violation and np.isfinite(slope).all():
+            return False
+        self.outcome.status[0] = OUT_OF_RANGE if violation else NOT_FINITE
+        self.outcome.detail[0], self.outcome.day[0] = violation - 1, day
+        self.space.lanes.running[0] = 0
+        return True

@@ -1,0 +1,249 @@
+"""The memory in which one thread runs a program, and the compiled routines that work on it."""
+
+import ctypes
+import functools
+import math
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+
+from metapop.arrays import Floats, Ints
+from metapop.engine import derivative, leaping, recording, stepping, stops
+from metapop.engine.compiling import generated, routine
+from metapop.engine.frame import FRAME, Frame, Job, Lanes, Output, Row, Slot
+from metapop.engine.lanes import LANES
+from metapop.engine.matrices import aligned, lay_out
+from metapop.engine.program import FIRST_STATE, INFINITE, ONE, VALID, Program
+from metapop.engine.records import FLOATS, Packed
+
+
+@dataclass(frozen=True)
+class Settings:
+    days: int
+    method: str = "tsit5"
+    rtol: float = 1e-5
+    max_step: float = math.inf
+    stride: int = 1  # Record every so many days. Only stocks mean anything if it is not 1.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """For each member, how it ended; if badly, on which day and with which check or move."""
+
+    status: Ints
+    detail: Ints
+    day: Floats
+
+    def __getitem__(self, members: slice) -> "Outcome":
+        return Outcome(self.status[members], self.detail[members], self.day[members])
+
+
+@functools.cache
+def _compiled(function: Any, count: int, pointers: int = 0) -> Any:
+    """A routine of a frame, `count` integers and `pointers` arrays. It releases the GIL."""
+    address = routine(function, FRAME, *[numba.int64] * count, *[FLOATS] * pointers).address
+    arguments = [ctypes.c_void_p, *[ctypes.c_int64] * count, *[ctypes.c_void_p] * pointers]
+    return ctypes.CFUNCTYPE(None, *arguments)(address)
+
+
+def _address(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+@functools.cache
+def _samplers() -> tuple[int, int]:
+    """NumPy's own samplers, through the C interface that it documents for Numba and CFFI."""
+    library = ctypes.CDLL(np.random._generator.__file__)
+    return _address(library.random_binomial), _address(library.random_poisson)
+
+
+def _slot(array: Floats) -> Slot:
+    array = np.ascontiguousarray(array, dtype=np.float64)
+    members, strata, regions = array.shape[:3]
+    knots = math.prod(array.shape[3:])
+    return Slot(
+        array,
+        strata * regions * knots * (members > 1),
+        regions * knots * (strata > 1),
+        knots * (regions > 1),
+        knots,
+    )
+
+
+class Workspace:
+    def __init__(self, program: Program, width: int) -> None:
+        self.program, self.width = program, width
+        span = -(-program.regions * width // LANES) * LANES
+        size = span * program.strata
+        pitch = size + LANES * (size % 256 == 0)  # Rows 2 kB apart would fight for cache sets.
+        variables = program.compartments + len(program.routes)
+        memory = aligned(sum(pitch if varies else LANES for varies in program.row_varies))
+        self._rows, start = [], 0
+        for index, varies in enumerate(program.row_varies):
+            if index == FIRST_STATE:
+                self.state = memory[start : start + variables * pitch]
+            self._rows.append(Row(memory[start : start + pitch], -1 if varies else LANES - 1))
+            start += pitch if varies else LANES
+        self._rows[ONE].data[:LANES] = 1
+        self._rows[INFINITE].data[:LANES] = math.inf
+        self._rows[VALID].data[:size].reshape(-1, span)[:, : program.regions * width] = 1
+        self.span, self.pitch = span, pitch
+        self.trial, self.slopes = aligned(variables * pitch), aligned(7 * variables * pitch)
+        self.stale = np.zeros(1, np.int64)
+        self.lanes = Lanes(
+            *(
+                np.zeros(LANES, np.int64) if kind == Ints else aligned(LANES)  # type: ignore[arg-type]
+                for kind in typing.get_type_hints(Lanes).values()
+            )
+        )
+        empty = np.zeros((1, 1, 1))
+        self._slots = Packed([_slot(empty if x is None else x) for x in program.slots])
+        self._sampler_state = np.zeros(64)
+        self._job = Packed([self._new_job(Settings(0), {}, Outcome(self.stale, self.stale, empty))])
+        self._derive = _compiled(derivative.derive, 1, 2)
+        self._settle = _compiled(stops.settle, 1)
+        self._record = _compiled(recording.record, 0)
+        self._frame = Packed([self._new_frame(size)])
+
+    def _new_frame(self, size: int) -> Frame:
+        program = self.program
+        graphs = [edges for edges in (program.commuting, program.migration) if edges]
+        chains = int(program.chain_of.max()) + 1
+        return Frame(
+            regions=program.regions,
+            strata=program.strata,
+            width=self.width,
+            span=self.span,
+            size=size,
+            pitch=self.pitch,
+            compartments=program.compartments,
+            flows=len(program.routes),
+            rows=self._rows,
+            slots=self._slots,  # type: ignore[arg-type]
+            loads=program.loads,
+            curves=program.curves,
+            gates=program.gates,
+            moves=program.moves,
+            sums=program.sums,
+            rate_sums=program.rate_sums,
+            forces=program.forces,
+            shipments=program.shipments,
+            routes=program.routes,
+            graphs=[lay_out(edges, program, self.width) for edges in graphs],
+            commuting=0 if program.commuting else -1,
+            migration=len(graphs) - 1 if program.migration else -1,
+            classes=len(program.contacts),
+            contact_class=program.contact_class,
+            contacts=program.contacts,
+            chains=chains,
+            chain_of=program.chain_of,
+            checked_count=len(program.checked_flows),
+            checked_flows=program.checked_flows,
+            daily_rows=program.daily_rows,
+            changes_with_time=program.changes_with_time,
+            state=self.state,
+            trial=self.trial,
+            slopes=self.slopes,
+            infected=aligned(2 * chains * self.pitch),
+            pool=aligned(max(size, (7 + 2 * len(program.contacts)) * LANES)),
+            stale=self.stale,
+            lanes=self.lanes,
+            job=self._job,  # type: ignore[arg-type]
+            kernel=_address(_compiled(generated(program.kernel), 1, 2)),
+            derive=_address(self._derive),
+            settle=_address(self._settle),
+            record=_address(self._record),
+        )
+
+    def _new_job(
+        self,
+        settings: Settings,
+        outputs: Mapping[int, Floats],
+        outcome: Outcome,
+        random: np.random.BitGenerator | None = None,
+    ) -> Job:
+        program = self.program
+        first_flow = FIRST_STATE + program.compartments
+        tallied = (program.daily_rows >= 0) | (random is not None)
+        tallied[[row - first_flow for row in outputs if 0 <= row - first_flow < len(tallied)]] = (
+            True
+        )
+        needed = tallied.copy()
+        needed[program.checked_flows] = True
+        self.tallied = tallied
+        binomial, poisson = _samplers() if random else (0, 0)
+        return Job(
+            members=len(outcome.status),
+            days=settings.days,
+            stride=settings.stride,
+            stops_daily=program.stops_daily or random is not None,
+            rtol=settings.rtol,
+            max_step=settings.max_step,
+            outputs=[Output(array, row) for row, array in outputs.items()],
+            tallied=tallied.astype(np.int64),
+            flow_masks=-needed.astype(np.int64),
+            status=outcome.status,
+            detail=outcome.detail,
+            failed_at=outcome.day,
+            random=random.ctypes.bit_generator.value if random else 0,
+            binomial=binomial,
+            poisson=poisson,
+            sampler_state=self._sampler_state,
+        )
+
+    def assign(
+        self,
+        settings: Settings,
+        slots: Mapping[int, Floats],
+        outputs: Mapping[int, Floats],
+        outcome: Outcome,
+        random: np.random.BitGenerator | None = None,
+    ) -> None:
+        """Set the members to run, and the arrays that their rows are recorded in."""
+        shape = (len(outcome.status), settings.days // settings.stride + 1)
+        shape += (self.program.strata, self.program.regions)
+        assert all(array.shape == shape for array in outputs.values())
+        assert all(len(array) in (1, shape[0]) for array in slots.values())
+        for index, array in slots.items():
+            self._slots.put(index, _slot(array))
+        self._random = random
+        self._job.put(0, self._new_job(settings, outputs, outcome, random))
+
+    def release(self) -> None:
+        """Let go of the caller's arrays."""
+        self._job.forget(0)
+
+    def cells(self, row: int) -> Floats:
+        """A row of a single member that varies by cell, as a view shaped (strata, regions)."""
+        size = self.program.strata * self.span
+        return self._rows[row].data[:size].reshape(-1, self.span)[:, : self.program.regions]
+
+    def read(self, row: int) -> Floats:
+        """A copy of any row of a single member, shaped (strata, regions) or (1, 1)."""
+        varies = self.program.row_varies[row]
+        return (self.cells(row) if varies else self._rows[row].data[:1, None]).copy()
+
+    def start(self) -> None:
+        self._settle(self._frame.address, 0)
+
+    def settle(self) -> None:
+        self.lanes.stopped[0] = 1
+        self._settle(self._frame.address, -1)
+
+    def record(self) -> None:
+        self._record(self._frame.address)
+
+    def derive(self, state: Floats) -> None:
+        """Put the derivative at `state` and `lanes.now` in `slopes`."""
+        self._derive(self._frame.address, self.stale[0], state.ctypes.data, self.slopes.ctypes.data)
+        self.stale[0] = derivative.STAGE
+
+    def advance(self, until: int = -1) -> None:
+        """Continue to a midnight stop; by default, run all members from start to end."""
+        _compiled(leaping.leap if self._random else stepping.integrate, 1)(
+            self._frame.address, until
+        )

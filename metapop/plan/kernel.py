@@ -1,0 +1,114 @@
+"""Writing the kernel's source. It holds only generated names and numbers, never a user's text."""
+
+from collections.abc import Mapping, Sequence
+
+from metapop.engine.program import EVENTS, FLOWS, PACE
+from metapop.plan import nodes
+from metapop.plan.layout import Layout
+from metapop.plan.nodes import Node, Varies
+
+_INFIX = ("+", "-", "*")
+_RENAMED = {
+    **{"/": "divide", "**": "power", "<": "less", "<=": "less_equal", "==": "equal"},
+    **{"!=": "unequal", "and": "both", "or": "either", "not": "negation"},
+    **{"min": "minimum", "max": "maximum", "abs": "absolute"},
+}
+_COSTLY = ("**", "exp", "log", "log2", "log10", "sin", "cos", "tan", "tanh", "atan")
+
+_HEAD = """\
+from metapop.engine.lanes import *
+
+
+def kernel(s, phase, state, slope):
+    rows, pitch, size, masks = s.rows, s.pitch, s.size, s.job.flow_masks
+    now = load(s.lanes.now, 0)
+"""
+# Seen from just inside the stretch between two stops, a jump at either end has a definite side.
+_CLOCK = """\
+    after = splat(s.lanes.last_stop[0]) if s.width == 1 else load(s.lanes.last_stop, 0)
+    before = splat(s.lanes.next_stop[0]) if s.width == 1 else load(s.lanes.next_stop, 0)
+    inside = maximum(minimum(now, before - 2e-9), after + 2e-9)
+"""
+
+
+class _Loop:
+    """One phase: a loop over cells, and what can be done before it."""
+
+    def __init__(self, layout: Layout, phase: int, clock: str) -> None:
+        self.layout, self.phase, self.clock = layout, phase, clock
+        self.before: list[str] = []
+        self.body: list[str] = []
+        self._names: dict[tuple[Node, bool], str] = {}
+
+    def name(self, node: Node, hoisted: bool = False) -> str:
+        if isinstance(node, nodes.Clock):
+            return self.clock
+        if isinstance(node, nodes.Op) and node.function in _COSTLY and not node.static:
+            hoisted = hoisted or not node.varies & (Varies.CELL | Varies.RUN)
+        if (node, hoisted) not in self._names:
+            text = self._text(node, hoisted)
+            name = self._names[node, hoisted] = f"v{self.phase}_{len(self._names)}"
+            (self.before if hoisted else self.body).append(f"{name} = {text}")
+        return self._names[node, hoisted]
+
+    def _text(self, node: Node, hoisted: bool) -> str:
+        cell = "0" if hoisted else "n"
+        if isinstance(node, nodes.Literal):
+            return f"splat({node.array.item()!r})"
+        if isinstance(node, nodes.Stock):
+            return f"load(state, {node.compartment} * pitch + n)"
+        if isinstance(node, nodes.Op) and not node.static:
+            parts = [self.name(part, hoisted) for part in node.parts]
+            if node.function in _INFIX:
+                return f"{parts[0]} {node.function} {parts[1]}"
+            if node.function == "%":
+                return f"{parts[0]} - {parts[1]} * floor({parts[0]} / {parts[1]})"
+            return f"{_RENAMED.get(node.function, node.function)}({', '.join(parts)})"
+        level = f"read_row(rows, {self.layout.row(node)}, {cell})"
+        if isinstance(node, nodes.Curve) and node.linear:
+            return f"fma(read_row(rows, {self.layout.curves[node].slope}, {cell}), now, {level})"
+        return level
+
+    def source(self, closing: Sequence[str]) -> str:
+        lines = [f"    if phase == {self.phase}:", *(f"        {line}" for line in self.before)]
+        lines += ["        for n in range(0, size, LANES):"]
+        lines += [f"            {line}" for line in self.body]
+        return "\n".join([*lines, *(f"        {line}" for line in closing), ""])
+
+
+def write_kernel(
+    layout: Layout,
+    flows: Sequence[Node],
+    slopes: Sequence[Node],
+    pace: Node | None,
+    violations: Mapping[int, Node],
+) -> str:
+    """`violations` has, for the phases that check, a node that is 0 unless a check fails."""
+    everything = [
+        *flows,
+        *slopes,
+        *violations.values(),
+        *(x for s in layout.stores for x in s.values()),
+    ]
+    timed = any(isinstance(node, nodes.Clock) for node in nodes.descend(everything))
+    source = _HEAD + _CLOCK * timed
+    for phase, stores in enumerate(layout.stores):
+        loop, closing = _Loop(layout, phase, "now" if phase == EVENTS else "inside"), []
+        for row, node in stores.items():
+            loop.body.append(f"write_row(rows, {row}, n, {loop.name(node)})")
+        if phase == FLOWS:
+            for index, flow in enumerate(flows):
+                at = f"{len(slopes) + index} * pitch + (n & masks[{index}])"
+                loop.body.append(f"store(slope, {at}, {loop.name(flow)})")
+            for index, node in enumerate(slopes):
+                loop.body.append(f"store(slope, {index} * pitch + n, {loop.name(node)})")
+            if pace is not None:
+                loop.body.append(f"write_row(rows, {PACE}, n, {loop.name(pace)})")
+        if phase in violations:
+            loop.before.append(f"worst{phase} = splat(0.0)")
+            loop.body.append(
+                f"worst{phase} = maximum({loop.name(violations[phase])}, worst{phase})"
+            )
+            closing = [f"store(s.lanes.violation, 0, worst{phase})"]
+        source += loop.source(closing) if loop.body else ""
+    return source

@@ -1,0 +1,276 @@
+"""From a system to the program that the engine runs."""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from metapop.arrays import Ints
+from metapop.engine import program
+from metapop.engine.program import EDGES, EVENTS, FIRST_STATE, FLOWS, OUTSIDE, SOURCES
+from metapop.plan import nodes
+from metapop.plan.checks import Check
+from metapop.plan.grid import Grid
+from metapop.plan.jumps import jump_curve
+from metapop.plan.kernel import write_kernel
+from metapop.plan.layout import Layout, Row
+from metapop.plan.nodes import ONE, ZERO, Const, Node, Varies, add_up, op
+from metapop.plan.system import Links, System, Transmission
+
+# Smooth functions that can hide a short pulse in a long step.
+_PULSING = ("exp", "**", "tanh", "atan")
+_PULSE_STEP = 0.25
+
+
+class Lowering:
+    def __init__(self, system: System, grid: Grid, checks: list[Check], days: int) -> None:
+        """`checks` are those that only the run can make."""
+        self.system, self.grid, self.checks = system, grid, list(checks)
+        count = len(system.compartments)
+        migrating = sorted(system.mobile) if system.migration else []
+        self.layout = layout = Layout(count + len(system.passages) + len(migrating))
+        for index, node in enumerate(system.initial):
+            layout.load(node, FIRST_STATE + index)
+        commuting, migration = map(self._edges, (system.commuting, system.migration))
+        self._forces: list[program.Force] = []
+        self._away = self._share_away(commuting)
+        forces = {each: self._force(each) for each in system.transmissions}
+
+        hazards, flows, ends = [], [], []
+        for passage in system.passages:
+            hazard = passage.rate
+            if passage.transmission:
+                hazard = hazard * forces[passage.transmission][passage.source in system.mobile]
+            hazards.append(hazard)
+            flows.append(
+                hazard if passage.source is None else hazard * system.stocks[passage.source]
+            )
+            ends.append(
+                tuple(OUTSIDE if c is None else c for c in (passage.source, passage.target))
+            )
+        arrivals, shipments = {}, []
+        for c in migrating:
+            assert system.migration and migration
+            leaving = system.migration.outbound * system.stocks[c]
+            shipments.append(program.Shipment(layout.store(SOURCES, leaving), layout.new_row()))
+            hazards.append(system.migration.outbound * Row(migration.outflow))
+            flows.append(Row(shipments[-1].leaving) * Row(migration.outflow))
+            ends.append((c, program.ELSEWHERE))
+            arrivals[c] = Row(shipments[-1].arriving)
+
+        def among(terms: list[Node], end: int, c: int) -> Node:
+            return add_up(term for term, pair in zip(terms, ends, strict=True) if pair[end] == c)
+
+        slopes = [
+            arrivals.get(c, ZERO) + among(flows, 1, c) - among(flows, 0, c) for c in range(count)
+        ]
+        pace = functools.reduce(
+            functools.partial(op, "max"), (among(hazards, 0, c) for c in range(count))
+        )
+        violations = {FLOWS: self._violation(self.checks)} if self.checks else {}
+        for node in (*flows, *slopes, pace, *violations.values()):
+            layout.prepare(node)
+        rates = [*flows, *(node for phase in layout.stores for node in phase.values())]
+        rate_sums = len(layout.sums)
+        if checks and system.impulses:
+            violations[EVENTS] = self._violation(checks)
+            layout.prepare(violations[EVENTS])
+        if jumps := jump_curve(rates, days):
+            layout.row(jumps)
+        moves, gates = self._events()
+        for control in system.controls:
+            layout.row(control)
+        # Callbacks may ask for any flow.
+        daily_rows = [
+            layout.row(x) if system.controls or layout.has_row(x) else -1 for x in system.dailies
+        ]
+        varies = functools.reduce(Varies.__or__, (node.varies for node in rates), Varies.NOTHING)
+        self.max_step = _PULSE_STEP if any(map(_may_pulse, nodes.descend(rates))) else math.inf
+        self.program = program.Program(
+            kernel=write_kernel(layout, flows, slopes, pace, violations),
+            regions=grid.shape[1],
+            strata=grid.shape[0],
+            compartments=count,
+            contact_class=system.contact_class,
+            contacts=self._contacts,
+            row_varies=layout.row_varies,
+            slots=[node.array if isinstance(node, Const) else None for node in layout.slots],
+            loads=layout.loads,
+            curves=list(layout.curves.values()),
+            gates=gates,
+            moves=moves,
+            sums=list(layout.sums.values()),
+            rate_sums=rate_sums,
+            forces=self._forces,
+            shipments=shipments,
+            routes=self._routes(ends),
+            commuting=commuting,
+            migration=migration,
+            chain_of=self._chain_of(),
+            checked_flows=np.flatnonzero(
+                [
+                    bool(p.transmission or p.rate.varies & Varies.BETWEEN_STOPS)
+                    for p in system.passages
+                ]
+            ),
+            daily_rows=np.array(daily_rows + [-1] * len(migrating), np.int64),
+            stops_daily=bool(system.controls)
+            or max(daily_rows, default=-1) >= 0
+            or any(any(gate.conditions) for gate in system.gates.values()),
+            changes_with_time=bool(varies & Varies.TIME),
+        )
+
+    _contacts: Ints = np.array([program.ONE])
+
+    def _edges(self, links: Links | None) -> program.Edges | None:
+        if links is None:
+            return None
+        layout, varies = self.layout, Varies.NOTHING
+        factors = np.empty((len(links.origin), len(links.factors), 2), np.int64)
+        for index, factor in enumerate(links.factors):
+            rows = np.array(
+                [*(layout.probe(EDGES, node) for node in factor.nodes), program.INFINITE]
+            )
+            factors[:, index] = np.stack([rows[factor.at_origin], rows[factor.at_destination]], 1)
+            varies = functools.reduce(Varies.__or__, (node.varies for node in factor.nodes), varies)
+        refresh = program.NEVER
+        if links.factors or not isinstance(links.base, Const):
+            refresh = program.ALWAYS if varies & Varies.BETWEEN_STOPS else program.AT_STOPS
+        by_stratum = bool(varies & Varies.STRATUM)
+        base = layout.slot(links.base)
+        return program.Edges(
+            links.origin, links.destination, base, factors, refresh, by_stratum, layout.new_row()
+        )
+
+    def _share_away(self, edges: program.Edges | None) -> Node:
+        """The share of their contacts that mobile people make in other regions."""
+        links = self.system.commuting
+        if edges is None or links is None:
+            return ZERO
+        away = links.outbound * Row(edges.outflow)
+        if links.factors or not links.outbound.static:
+            problem = "people make more than all their contacts away from home{where}."
+            remedy = "Lower the commuting flows, or the factors on them."
+            self.checks.append(
+                Check(
+                    away, -math.inf, 1, "", links.place, self.grid.everywhere, ONE, remedy, problem
+                )
+            )
+        return away
+
+    def _force(self, transmission: Transmission) -> tuple[Node, Node]:
+        """The force of infection on people who stay at home, and on mobile ones."""
+        system, layout, links = self.system, self.layout, self.system.commuting
+        infectious = {c: rate * system.stocks[c] for c, rate in transmission.rates.items()}
+        present = {c: system.stocks[c] for c in sorted(system.mixing)}
+        if links is None and self.grid.shape[0] == 1:
+            force, people = add_up(infectious.values()), add_up(present.values())
+            if not transmission.density:
+                force = op("where", op("<", ZERO, people), force / people, ZERO)
+            return (force * system.contacts[0],) * 2
+
+        def rows(terms: dict[int, Node]) -> tuple[int, int, int]:
+            if links is None:
+                return layout.store(SOURCES, add_up(terms.values())), -1, program.ZERO
+            mobile = add_up(term for c, term in terms.items() if c in system.mobile)
+            fixed = add_up(term for c, term in terms.items() if c not in system.mobile)
+            staying = layout.store(SOURCES, (ONE - self._away) * mobile + fixed)
+            return staying, layout.store(SOURCES, links.outbound * mobile), layout.new_row()
+
+        if not self._forces:
+            self._contacts = np.array([layout.probe(SOURCES, node) for node in system.contacts])
+        denominator = (-1, -1, program.ZERO) if transmission.density else rows(present)
+        record = program.Force(*rows(infectious), *denominator, layout.new_row(), layout.new_row())
+        self._forces.append(record)
+        local = Row(record.local)
+        if links is None:
+            return local, local
+        return local, (ONE - self._away) * local + links.outbound * Row(record.visited)
+
+    def _violation(self, checks: list[Check]) -> Node:
+        worst: Node = ZERO
+        for index, check in enumerate(checks):
+            low, high = map(nodes.Literal, check.limits)
+            fine = op("and", op("<=", low, check.node), op("<=", check.node, high))
+            applies = check.gate if check.cells.all() else check.gate * Const(check.cells)
+            worst = op(
+                "where", op("and", applies, op("not", fine)), nodes.Literal(index + 1), worst
+            )
+        return op("where", Row(program.VALID), worst, ZERO)
+
+    def _events(self) -> tuple[list[program.Move], list[program.Gate]]:
+        layout, amounts = self.layout, {}
+        for gate in (
+            *self.system.gates.values(),
+            *(impulse.gate for impulse in self.system.impulses),
+        ):
+            layout.row(gate)
+        moves = []
+        for impulse in self.system.impulses:
+            if impulse.amount not in amounts:
+                amounts[impulse.amount] = layout.probe(EVENTS, impulse.amount)
+            source, target, flow = (
+                -1 if x is None else x for x in (impulse.source, impulse.target, impulse.passage)
+            )
+            spread = layout.row(impulse.spread) if impulse.spread else -1
+            gate_index = list(layout.gates).index(impulse.gate)
+            moves.append(
+                program.Move(
+                    gate_index,
+                    source,
+                    target,
+                    amounts[impulse.amount],
+                    impulse.counts_people,
+                    spread,
+                    flow,
+                )
+            )
+        for gate in self.system.gates.values():
+            opens, closes = (layout.probe(EVENTS, x) if x else -1 for x in gate.conditions)
+            layout.gates[gate] = replace(
+                layout.gates[gate], start_condition=opens, end_condition=closes
+            )
+        return moves, list(layout.gates.values())
+
+    def _routes(self, ends: list[tuple[int, ...]]) -> list[program.Route]:
+        rank = {c: index for index, c in enumerate(_upstream_first(ends))}
+        infects = [bool(passage.transmission) for passage in self.system.passages]
+        routes = [
+            program.Route(flow, source, target, flow < len(infects) and infects[flow])
+            for flow, (source, target) in enumerate(ends)
+        ]
+        return sorted(routes, key=lambda route: rank[route.source])
+
+    def _chain_of(self) -> Ints:
+        """If the model's own rates read the state, an epidemic might grow from any compartment."""
+        system = self.system
+        chains = list(system.chains)
+        own = [p for p in system.passages if p.added_by is None and not p.transmission]
+        if any(
+            passage.rate.varies & Varies.STATE and passage.source is not None for passage in own
+        ):
+            chains += [{c} for c in range(len(system.compartments)) if c not in system.infected]
+        chain_of = np.full(len(system.compartments), -1)
+        for index, chain in enumerate(chains):
+            chain_of[list(chain)] = index
+        return chain_of
+
+
+def _upstream_first(ends: list[tuple[int, ...]]) -> Iterator[int]:
+    """Sources in topological order; a cycle is cut at its first compartment."""
+    waiting = sorted({source for source, _ in ends})
+    while waiting:
+        feeders = Counter(target for source, target in ends if source in waiting and target >= 0)
+        ready = next((c for c in waiting if not feeders[c]), waiting[0])
+        waiting.remove(ready)
+        yield ready
+
+
+def _may_pulse(node: Node) -> bool:
+    if not isinstance(node, nodes.Op) or node.function not in (*_PULSING, "/"):
+        return False
+    parts = node.parts[1:] if node.function == "/" else node.parts
+    return any(isinstance(part, nodes.Clock) for part in nodes.descend(parts))

@@ -1,0 +1,187 @@
+"""A scenario made ready to run, for one choice of the parameters that batches supply."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from metapop.errors import NOWHERE, MetapopError, Place
+from metapop.language.parser import parse_expression
+from metapop.language.values import Value
+from metapop.plan import nodes
+from metapop.plan.assembly import Assembly
+from metapop.plan.checks import Check
+from metapop.plan.evaluation import Moments, Statics
+from metapop.plan.lowering import Lowering
+from metapop.plan.nodes import Node, Varies
+from metapop.plan.resolver import Given, Resolver, View
+from metapop.scenario.definition import Definition
+
+if TYPE_CHECKING:
+    from metapop.engine.engine import Engine
+
+IN_FORCE = "_in_force"
+_MOST_SAMPLES = 2_000_000
+
+
+class Plan:
+    def __init__(
+        self, definition: Definition, given: Mapping[str, Given], whole_people: bool, days: int
+    ) -> None:
+        self.definition, self.days = definition, days
+        self.resolver = Resolver(definition, given)
+        self.grid = self.resolver.grid
+        try:
+            assembly = Assembly(self.resolver, whole_people)
+            self.system = assembly.system()
+        except RecursionError:
+            raise MetapopError(
+                "the parameters depend on each other too deeply. Shorten the chain.",
+                definition.document.section("parameters").place,
+            ) from None
+        self.people, self.used = assembly.people, frozenset(self.resolver.used)
+        self._further: dict[tuple[Value | str, View], Node] = {}
+        self._lock = threading.Lock()
+        self.variables = self._variables()
+        self._batch_checks: list[Check] = []
+        self._run_checks: list[Check] = []
+        self._sort_checks()
+
+    def _variables(self) -> dict[str, tuple[str, Node]]:
+        """The kind and the node of each variable of a result."""
+        system, definition = self.system, self.definition
+        places = {
+            m.name + suffix: m.place for m in definition.measures for suffix in ("", IN_FORCE)
+        }
+        places |= {name: value.place for name, value in definition.observables.items()}
+        places |= {by.name: by.place for by in definition.strata}
+        added = dict.fromkeys(passage.added_by for passage in system.passages if passage.added_by)
+        dailies = self.resolver.dailies
+        entries: list[tuple[str, str, Node]] = [
+            *(
+                (c, "compartment", x)
+                for c, x in zip(system.compartments, system.stocks, strict=True)
+            ),
+            *((flow.name, "flow", dailies[flow.name]) for flow in definition.model.flows),
+            *((name, "flow", dailies[name]) for name in added),
+            *((name + IN_FORCE, "in_force", gate) for name, gate in system.gates.items()),
+            *((name, "observable", node) for name, node in system.observables.items()),
+        ]
+        taken = dict.fromkeys(("time", "day", "region", "name", "population"), "coordinate")
+        taken |= dict.fromkeys(definition.network.regions.groups, "group column")
+        for name, kind in [
+            *((by.name, "stratification") for by in definition.strata),
+            *(e[:2] for e in entries),
+        ]:
+            if name in taken:
+                raise MetapopError(
+                    f"results would have both a {taken[name]} and a {kind} called '{name}'. Rename "
+                    "one; an intervention takes another with 'name'.",
+                    places.get(name, definition.model.place),
+                )
+            taken[name] = kind
+        return {name: (kind, node) for name, kind, node in entries}
+
+    def _sort_checks(self) -> None:
+        """Make each check as early as it can be made: now, for each batch, or during the run."""
+        seen = set()
+        for check in self.system.checks:
+            key = (
+                check.node,
+                check.low,
+                check.high,
+                id(check.cells),
+                check.node.static or check.gate,
+            )
+            if key in seen:
+                continue
+            seen.add(key)
+            node = check.node
+            if isinstance(node, nodes.Curve):  # It lies between its knots.
+                extremes = (
+                    nodes.computed(partial(pick, axis=-1), node.parts[1:])
+                    for pick in (np.min, np.max)
+                )
+                fixed = [replace(check, node=extreme) for extreme in extremes]
+            elif node.static:
+                fixed = [check]
+            else:
+                fixed = []
+                self._run_checks.append(check)
+                self._sample(check)
+            for each in fixed:
+                if not isinstance(each.node, nodes.Const):
+                    self._batch_checks.append(each)
+                elif each.faults(each.node.array).any():
+                    raise each.error(self.grid, each.node.array[0])
+
+    def _sample(self, check: Check) -> None:
+        """Catch early what can be seen at midnights. The run checks the times between."""
+        if (check.node.varies | check.gate.varies) & (Varies.RUN | Varies.MEMBER):
+            return
+        cells = check.cells.size if check.node.varies & Varies.CELL else 1
+        days = np.arange(0.0, self.days + 1, 1 + self.days * cells // _MOST_SAMPLES)
+        moments = Moments(Statics({}), days)
+        values = moments[check.node][0]
+        low, high = check.limits
+        if ((values >= low) & (values <= high)).all():
+            return
+        for day, now, gate in zip(
+            days,
+            values,
+            np.broadcast_to(moments[check.gate][0], (len(days), *self.grid.shape)),
+            strict=True,
+        ):
+            if (applies := check.faults(now) & (gate != 0)).any():
+                raise replace(check, cells=applies).error(self.grid, now, day)
+
+    def faults(self, statics: Statics, members: int) -> dict[int, MetapopError]:
+        """The first thing wrong with each faulty member of a batch."""
+        found: dict[int, MetapopError] = {}
+        for check in self._batch_checks:
+            values = statics[check.node]
+            faulty = check.faults(values)
+            if faulty.any():
+                for member in np.flatnonzero(
+                    np.broadcast_to(faulty.any(axis=(1, 2)), members)
+                ).tolist():
+                    if member not in found:
+                        found[member] = check.error(self.grid, values[min(member, len(values) - 1)])
+        return found
+
+    def node_of(self, quantity: Value | str, view: View, place: Place = NOWHERE) -> Node:
+        """A further value or expression, in the scenario's terms."""
+        with self._lock:
+            if (quantity, view) not in self._further:
+                value = parse_expression(quantity, place) if isinstance(quantity, str) else quantity
+                self._further[quantity, view] = self.resolver.node(value, view)
+            return self._further[quantity, view]
+
+    @cached_property
+    def numbers(self) -> dict[str, float]:
+        """The parameters that are one fixed number, the model's defaults included."""
+        named = {
+            name: self.node_of(name, self.people.plain)
+            for name in self.definition.parameters
+            if name in self.used
+        }
+        return {
+            name: node.array.item()
+            for name, node in named.items()
+            if isinstance(node, nodes.Const)
+            and node.array.size == 1
+            and np.isfinite(node.array.item())
+        }
+
+    @cached_property
+    def lowered(self) -> Lowering:
+        return Lowering(self.system, self.grid, self._run_checks, self.days)
+
+    @cached_property
+    def engine(self) -> "Engine":
+        from metapop.engine.engine import Engine  # Numba is slow to import, and `check` needs none.
+
+        return Engine(self.lowered.program)

@@ -1,0 +1,132 @@
+"""The whole scenario as flows between cells. The kernel and every analysis derive from this."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from metapop.arrays import Ints
+from metapop.errors import Place
+from metapop.plan.checks import Check
+from metapop.plan.nodes import Control, Daily, Gate, Node, Stock
+
+
+@dataclass(frozen=True, eq=False)
+class Transmission:
+    rates: Mapping[int, Node]  # By infectious compartment.
+    density: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    """People go at `rate` per person in `source`, times the force of infection if there is one.
+
+    Without a source, `rate` is people per day. Several passages may count towards one `name`.
+    """
+
+    name: str
+    source: int | None
+    target: int | None
+    rate: Node
+    transmission: Transmission | None = None
+    added_by: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Impulse:
+    gate: Gate
+    source: int | None
+    target: int | None
+    amount: Node
+    counts_people: bool
+    place: Place
+    spread: Node | None = None  # Each region's share of the arrivals, if people change region.
+    passage: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeFactor:
+    """For each edge, the smaller finite one of a node at its origin and one at its destination."""
+
+    nodes: tuple[Node, ...]
+    at_origin: Ints  # An index into `nodes`, or -1.
+    at_destination: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """An edge carries `base` times its `factors` times `outbound` of its origin's people."""
+
+    origin: Ints
+    destination: Ints
+    base: Node  # Shaped (members, 1, edges).
+    factors: tuple[EdgeFactor, ...]
+    outbound: Node
+    people: Node  # Turns `base` and the network's own factors into people per day.
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    compartments: tuple[str, ...]
+    mobile: frozenset[int]
+    mixing: frozenset[int]
+    population: Node
+    cell_population: Node
+    initial: tuple[Node, ...]
+    passages: tuple[Passage, ...]
+    impulses: tuple[Impulse, ...]
+    commuting: Links | None
+    migration: Links | None
+    contact_class: Ints  # Of each stratum.
+    contacts: tuple[Node, ...]  # With each class.
+    gates: Mapping[str, Gate]  # By intervention.
+    observables: Mapping[str, Node]
+    stocks: tuple[Stock, ...]
+    dailies: tuple[Daily, ...]  # By passage.
+    controls: tuple[Control, ...]
+    checks: tuple[Check, ...]
+
+    @cached_property
+    def transmissions(self) -> list[Transmission]:
+        return list(dict.fromkeys(p.transmission for p in self.passages if p.transmission))
+
+    @cached_property
+    def chains(self) -> list[set[int]]:
+        """For each disease, the compartments through which an infection leads to the next."""
+        onward: dict[int, set[int]] = {c: set() for c in range(len(self.compartments))}
+        for passage in self.passages:
+            if (
+                passage.source is not None
+                and passage.target is not None
+                and not passage.transmission
+            ):
+                onward[passage.source].add(passage.target)
+        chains: list[set[int]] = []
+        for transmission in self.transmissions:
+            infections = [p for p in self.passages if p.transmission is transmission]
+            susceptible = {p.source for p in infections}
+            reached = _reach(
+                {p.target for p in infections if p.target is not None}, onward, susceptible
+            )
+            chain = set(transmission.rates) | {
+                c for c in reached if _reach({c}, onward, susceptible) & set(transmission.rates)
+            }
+            chains = [other for other in chains if not other & chain] + [
+                chain.union(*(other for other in chains if other & chain))
+            ]
+        return chains
+
+    @cached_property
+    def infected(self) -> list[int]:
+        return sorted(set().union(*self.chains))
+
+
+def _reach(starts: set[int], onward: Mapping[int, set[int]], barred: set[int | None]) -> set[int]:
+    reached, waiting = set(starts), list(starts)
+    while waiting:
+        new = onward[waiting.pop()] - reached - barred
+        reached |= new
+        waiting += new
+    return reached

@@ -1,0 +1,93 @@
+"""Doing a job's chunks on the workers of a Dask cluster."""
+
+from __future__ import annotations
+
+import importlib
+import itertools
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from metapop.errors import MetapopError
+from metapop.runs.job import Job
+from metapop.runs.parallel import progress_bar
+from metapop.version import VERSION
+
+T = TypeVar("T")
+_TASKS_PER_THREAD = 3
+# On a worker: the job that it last unpacked, so that its plan and workspaces are built once.
+_unpacked: dict[str, Job] = {}
+
+
+def require_extra(module: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise MetapopError(
+            f"this needs the package '{module}'. Install metapop with its 'cluster' extra, as in: "
+            "pip install '.[cluster]'"
+        ) from None
+
+
+def connect(address: str) -> Any:
+    try:
+        return require_extra("distributed").Client(address, timeout=10)
+    except MetapopError:
+        raise
+    except (OSError, ValueError) as error:
+        raise MetapopError(
+            f"cannot reach a Dask scheduler at {address} ({error}). Start one with "
+            "`dask scheduler`, and give the address that it prints."
+        ) from None
+
+
+def on_cluster(
+    work: Callable[[Job, range], T], job: Job, chunks: Sequence[range], client: Any, progress: bool
+) -> Iterator[tuple[range, T]]:
+    """Answers as they finish. Dask gives the tasks of a lost worker to another."""
+    distributed = require_extra("distributed")
+    if not isinstance(client, distributed.Client):
+        raise MetapopError("'client' must be a dask.distributed.Client. Make one from the address.")
+    key, payload = uuid.uuid4().hex, require_extra("cloudpickle").dumps(job)
+    # A task's result, unlike scattered data, can be made again if the workers that hold it die.
+    packed = client.submit(bytes, payload, key=f"metapop-job-{key}")
+    waiting, running, finished = iter(chunks), {}, distributed.as_completed()
+
+    def top_up() -> None:
+        # Only a few tasks are out at once, so memory does not grow with the number of members.
+        room = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
+        for chunk in itertools.islice(waiting, max(room, 0)):
+            name = f"metapop-{key}-{chunk.start}"
+            future = client.submit(_on_worker, work, VERSION, key, packed, chunk, key=name)
+            running[future] = chunk
+            finished.add(future)
+
+    try:
+        with progress_bar("Simulating", sum(map(len, chunks)), progress) as advance:
+            top_up()
+            for future in finished:
+                chunk = running.pop(future)
+                yield chunk, future.result()
+                advance(len(chunk))
+                top_up()
+    except distributed.KilledWorker as error:
+        raise MetapopError(
+            f"several workers died on one chunk ({error}). Give them more memory, and run again."
+        ) from None
+    finally:
+        if client.status == "running":
+            client.cancel(list(running))
+
+
+def _on_worker(
+    work: Callable[[Job, range], T], version: str, key: str, payload: bytes, chunk: range
+) -> T:
+    if version != VERSION:
+        raise MetapopError(
+            f"a worker has metapop {VERSION}, not {version}. Install the same on all."
+        )
+    if (job := _unpacked.get(key)) is None:
+        job = require_extra("cloudpickle").loads(payload)
+        _unpacked.clear()
+        _unpacked[key] = job
+    return work(job, chunk)

@@ -1,0 +1,160 @@
+"""One call of `simulate`, ready to be done a chunk at a time, here or on another machine."""
+
+from __future__ import annotations
+
+import json
+import numbers
+import secrets
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from metapop.arrays import Floats
+from metapop.engine.lanes import LANES
+from metapop.errors import MetapopError, MetapopWarning
+from metapop.plan.evaluation import Statics
+from metapop.plan.nodes import Varies
+from metapop.runs.batch import REPLICATE, Batch
+from metapop.runs.runner import Failures, Runner, kept_variables
+
+# A chunk should last long enough to dwarf Python's share, yet let a bar move and Ctrl-C act.
+_CELL_DAYS_PER_CHUNK = 3_000_000
+_BYTES_PER_CHUNK = 64_000_000
+_STOCHASTIC_COST = 100
+
+
+@dataclass(eq=False)
+class Job:
+    batch: Batch
+    keep: Sequence[str] | None
+    seed: int | None  # None for a deterministic run.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Job, (self.batch, self.keep, self.seed)
+
+    @cached_property
+    def runner(self) -> Runner:
+        plan = self.batch.plan(whole_people=self.seed is not None)
+        return Runner(plan, kept_variables(plan, self.keep))
+
+    def chunk_size(self, workers: int = 1) -> int:
+        times, strata, regions = self.runner.shape
+        one_by_one = self.seed is not None or self.runner.plan.system.controls
+        cost = times * (
+            strata * regions * _STOCHASTIC_COST + 500 if one_by_one else strata * regions
+        )
+        most = max(
+            min(_CELL_DAYS_PER_CHUNK // cost, _BYTES_PER_CHUNK // self.runner.bytes_per_member), 1
+        )
+        chunks = -(-self.batch.members // (most * workers)) * workers
+        size = -(-self.batch.members // chunks)
+        return size if one_by_one or most < LANES // 2 else -(-size // LANES) * LANES
+
+    def run(self, chunk: range, into: Mapping[str, Floats]) -> Failures:
+        members, seeds = np.arange(chunk.start, chunk.stop), None
+        if self.seed is not None:
+            # A replicate's stream depends on nothing else, so it is the same in any batch.
+            replicates = self.batch.positions(members).get(REPLICATE, 0 * members).tolist()
+            seeds = [np.random.SeedSequence(self.seed, spawn_key=(r,)) for r in replicates]
+        failures = self.runner.run(self.batch.inputs(members), into, seeds)
+        return {chunk[member]: error for member, error in failures.items()}
+
+    def compute(self, chunk: range) -> tuple[dict[str, Floats], Failures]:
+        arrays = self.runner.allocate(len(chunk))
+        return arrays, self.run(chunk, arrays)
+
+    def label(self, arrays: Mapping[str, Any], failures: Mapping[int, object] = {}) -> xr.Dataset:
+        """`arrays` have the batch's dimensions first, and are already arranged."""
+        batch, labels = self.batch, self.batch.scenario._labels
+        dims = (*batch.sizes, *labels.dims)
+        variables = {
+            name: xr.Variable(dims, x, labels.variable_attrs[name]) for name, x in arrays.items()
+        }
+        coords: dict[Hashable, Any] = batch.coords | self._populations()
+        if failures:
+            messages = np.full(batch.members, "", object)
+            messages[list(failures)] = [str(error) for error in failures.values()]
+            coords["failure"] = (tuple(batch.sizes), messages.reshape(*batch.sizes.values()))
+        attrs = {} if self.seed is None else {"metapop_seed": str(self.seed)}
+        if batch.values:
+            # What batches supply may change any parameter, so only those values are vouched for.
+            fixed = {
+                name: np.squeeze(x.array).tolist() for name, x in batch.values.items() if not x.dims
+            }
+            attrs["metapop_parameters"] = json.dumps(self.runner.plan.numbers | fixed)
+        return labels.dataset(variables, coords, attrs)
+
+    def _populations(self) -> dict[Hashable, Any]:
+        """The coordinates of population, where parameters change them."""
+        batch, labels, system = self.batch, self.batch.scenario._labels, self.runner.plan.system
+        coords: dict[Hashable, Any] = {}
+        for name, node in (
+            ("population", system.population),
+            ("stratum_population", system.cell_population),
+        ):
+            if node.varies & Varies.MEMBER and name in labels.coords:
+                cells = Statics(batch.inputs(np.arange(batch.members)))[node]
+                sizes = batch.sizes if len(cells) > 1 else {}
+                whole = np.broadcast_to(cells, (len(cells), *self.runner.shape[1:]))
+                array = whole[:, 0] if name == "population" else labels.arrange(whole)
+                dims = (*sizes, *labels.dims[1 : array.ndim])
+                coords[name] = (dims, array.reshape(*sizes.values(), *array.shape[1:]).copy())
+        return coords
+
+
+def new_job(
+    batch: Batch,
+    keep: Sequence[str] | None,
+    stochastic: bool | None,
+    replicates: int | None,
+    seed: int | None,
+) -> Job:
+    """Arguments that are None fall to the scenario's settings."""
+    options = batch.scenario._definition.options
+    for name, number, least in (("replicates", replicates, 1), ("seed", seed, 0)):
+        if number is not None and (not isinstance(number, numbers.Integral) or number < least):
+            raise MetapopError(f"{name} is {number!r}. Give a whole number from {least}.")
+    keep = options.keep if keep is None else keep
+    if not (options.stochastic if stochastic is None else stochastic):
+        if replicates is not None or (stochastic is None and options.replicates):
+            raise MetapopError(
+                "replicates of a deterministic run would all be the same. Make the run stochastic, "
+                "or leave them out.",
+                batch.scenario._definition.document.place,
+            )
+        return Job(batch, keep, None)
+    replicates = replicates or options.replicates or batch.sizes.get(REPLICATE)
+    if replicates:
+        if batch.sizes.pop(REPLICATE, replicates) != replicates:
+            raise MetapopError(
+                f"a parameter has another number of replicates than {replicates}. Make them equal."
+            )
+        batch.add_dimension(REPLICATE, np.arange(replicates))
+    seed = options.seed if seed is None else seed
+    return Job(batch, keep, secrets.randbits(48) if seed is None else int(seed))
+
+
+def report_failures(batch: Batch, failures: Mapping[int, MetapopError]) -> None:
+    """Raise if nothing ran; else warn."""
+    if not failures:
+        return
+    first = min(failures)
+    if not batch.sizes:
+        raise failures[first]
+    if len(failures) == batch.members:
+        error = failures[first]
+        raise MetapopError(
+            f"{error.message} Every member failed; this is {batch.describe(first)}.", error.place
+        )
+    shown = [f"  {batch.describe(member)}: {failures[member]}" for member in sorted(failures)[:5]]
+    warnings.warn(
+        f"{len(failures):,} of {batch.members:,} members failed, and are NaN in the result:\n"
+        + "\n".join(shown),
+        MetapopWarning,
+        stacklevel=3,
+    )

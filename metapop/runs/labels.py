@@ -1,0 +1,141 @@
+"""What turns plain arrays into a labelled result: coordinates, and a record of the scenario."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from metapop.arrays import Floats
+from metapop.plan.evaluation import Statics
+from metapop.plan.plan import IN_FORCE, Plan
+from metapop.runs.overview import populations, travellers
+from metapop.version import FORMAT, VERSION
+
+_MOST_EDGES_RECORDED = 5000
+_UNITS = {"compartment": "people", "flow": "people per day"}
+
+
+class Labels:
+    """Made once for a scenario, since xarray takes longer to build indexes than a run takes."""
+
+    def __init__(self, plan: Plan, scenario_text: str) -> None:
+        definition, regions = plan.definition, plan.grid.regions
+        self.strata = {by.name: len(by.labels) for by in definition.strata}
+        self.dims = ("time", "region", *self.strata)
+        days, start = np.arange(definition.timeline.days + 1), definition.timeline.start
+        coords: dict[str, Any] = {
+            "time": days if start is None else _dates(start, days),
+            "region": np.array(regions.ids),
+            "day": ("time", days, {"long_name": "days since the start"}),
+            "name": ("region", np.array(regions.names)),
+            "population": ("region", populations(plan).copy()),
+        }
+        coords |= {k: ("region", np.array(x), {"kind": "group"}) for k, x in regions.groups.items()}
+        coords |= {
+            by.name: (by.name, list(by.labels), {"kind": "stratum"}) for by in definition.strata
+        }
+        if self.strata:
+            cells = np.broadcast_to(Statics({})[plan.system.cell_population][0], plan.grid.shape)
+            coords["stratum_population"] = (self.dims[1:], self.arrange(cells).copy())
+        self.coords = xr.Coordinates(coords)
+        self.variable_attrs = {
+            name: _describe(name, kind) for name, (kind, _) in plan.variables.items()
+        }
+        self.attrs: dict[str, Any] = {
+            "metapop_format": FORMAT,
+            "metapop_version": VERSION,
+            "metapop_title": definition.name,
+            "metapop_description": definition.description,
+            "metapop_scenario": scenario_text,
+            "metapop_seed": "none",
+            "metapop_plugins": json.dumps({p.name: p.version for p in definition.registry.plugins}),
+            "metapop_parameters": json.dumps(plan.numbers),
+            "metapop_model": json.dumps(_model(plan)),
+            "metapop_network": json.dumps(_network(plan)),
+        }
+        if regions.shapes is not None:
+            self.attrs["metapop_shapes"] = _shapes(plan)
+
+    def arrange(self, cells: Floats) -> Floats:
+        """A view with the last two axes, strata and regions, as regions and each stratification."""
+        if not self.strata:
+            return cells[..., 0, :]
+        split = cells.reshape(*cells.shape[:-2], *self.strata.values(), cells.shape[-1])
+        return np.moveaxis(split, -1, cells.ndim - 2)
+
+    def dataset(
+        self,
+        variables: Mapping[str, xr.Variable],
+        coords: Mapping[Any, Any] = {},
+        attrs: Mapping[str, Any] = {},
+    ) -> xr.Dataset:
+        own = self.coords.copy(deep=True)
+        result = xr.Dataset(variables, own.assign(coords) if coords else own)
+        result.attrs = self.attrs | dict(attrs)
+        return result
+
+
+def _dates(start: Any, days: Any) -> Any:
+    dates = np.datetime64(start, "D") + days
+    return dates.astype(
+        "datetime64[ns]"
+        if np.datetime64("1678") < dates[0] and dates[-1] < np.datetime64("2262")
+        else "datetime64[s]"
+    )
+
+
+def _describe(name: str, kind: str) -> dict[str, str]:
+    attrs = {"kind": kind, "long_name": name}
+    if kind == "in_force":
+        measure = name.removesuffix(IN_FORCE)
+        return attrs | {"long_name": f"{measure} in force", "intervention": measure}
+    return attrs | ({"units": _UNITS[kind]} if kind in _UNITS else {})
+
+
+def _model(plan: Plan) -> dict[str, Any]:
+    system, names = plan.system, plan.system.compartments
+    flows = [
+        {
+            "name": passage.name,
+            "from": None if passage.source is None else names[passage.source],
+            "to": None if passage.target is None else names[passage.target],
+            "infectious": [names[c] for c in passage.transmission.rates]
+            if passage.transmission
+            else [],
+            "added_by": passage.added_by,
+        }
+        for passage in system.passages
+    ]
+    return {
+        "name": plan.definition.model.name,
+        "compartments": names,
+        "infected": [names[c] for c in system.infected],
+        "infectious": [
+            names[c] for c in sorted({c for x in system.transmissions for c in x.rates})
+        ],
+        "flows": flows,
+    }
+
+
+def _network(plan: Plan) -> dict[str, Any]:
+    regions, record = plan.grid.regions, {}
+    for kind in ("commuting", "migration"):
+        links, coupling = getattr(plan.system, kind), getattr(plan.definition.network, kind)
+        largest = travellers(plan, links).nlargest(_MOST_EDGES_RECORDED).items() if links else ()
+        edges = [[regions.ids[i], regions.ids[j], float(f"{x:.6g}")] for (i, j), x in largest]
+        record[kind] = coupling and {"description": coupling.description, "edges": edges}
+    known = regions.points is not None and np.isfinite(regions.points).all()
+    points = dict(zip(regions.ids, regions.points.tolist(), strict=True)) if known else None  # type: ignore[union-attr]
+    return {"geographic": regions.geographic, "points": points, **record}
+
+
+def _shapes(plan: Plan) -> str:
+    import shapely
+
+    regions = plan.grid.regions
+    pairs = zip(regions.ids, shapely.to_geojson(regions.shapes), strict=True)
+    shapes = ",".join(f"{json.dumps(id)}:{shape}" for id, shape in pairs if shape)
+    head = json.dumps({"geographic": regions.geographic, "credit": regions.credit})
+    return f'{head[:-1]}, "regions": {{{shapes}}}}}'

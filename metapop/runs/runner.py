@@ -1,0 +1,191 @@
+"""Running members of a plan into plain arrays. Sweeps, analyses and fits all come through here."""
+
+import datetime
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from metapop.arrays import Floats
+from metapop.engine import program
+from metapop.engine.engine import Callback
+from metapop.engine.workspace import Outcome, Settings, Workspace
+from metapop.errors import MetapopError, Place, unknown
+from metapop.extension.context import Day
+from metapop.extension.registry import failure
+from metapop.language.values import Value
+from metapop.plan import nodes
+from metapop.plan.evaluation import Moments, Statics
+from metapop.plan.nodes import Node, Varies
+from metapop.plan.plan import Plan
+from metapop.plan.snapshot import Snapshot
+
+Failures = dict[int, MetapopError]
+
+
+def kept_variables(plan: Plan, keep: Sequence[str] | str | None) -> dict[str, Node]:
+    names = plan.variables if keep is None else [keep] if isinstance(keep, str) else keep
+    for name in names:
+        if name not in plan.variables:
+            raise unknown("variable", name, plan.variables, Place(key="keep"))
+    if not names:
+        raise MetapopError("this is empty. Name a variable, or leave it out.", Place(key="keep"))
+    return {name: plan.variables[name][1] for name in names}
+
+
+class Runner:
+    """Safe to call from several threads."""
+
+    def __init__(self, plan: Plan, wanted: Mapping[Any, Node], stride: int = 1) -> None:
+        self.plan, self.wanted, self.engine = plan, wanted, plan.engine
+        options, lowered = plan.definition.options, plan.lowered
+        max_step = options.max_step or lowered.max_step
+        self.settings = Settings(plan.days, options.method, options.rtol, max_step, stride)
+        self.shape = (plan.days // stride + 1, *plan.grid.shape)
+        self._slots = {
+            i: x for x, i in lowered.layout.slots.items() if not isinstance(x, nodes.Const)
+        }
+        # The engine records these; the wanted nodes are among them, or are worked out from them.
+        self._recorded = {
+            node: row for node in nodes.descend(wanted.values()) if (row := self._row(node))
+        }
+
+    @property
+    def bytes_per_member(self) -> int:
+        return 8 * math.prod(self.shape) * len(self._recorded.keys() | set(self.wanted.values()))
+
+    def _row(self, node: Node) -> int | None:
+        match node:
+            case nodes.Stock():
+                return program.FIRST_STATE + node.compartment
+            case nodes.Daily():
+                return program.FIRST_STATE + len(self.plan.system.compartments) + node.flow
+            case nodes.Gate() | nodes.Control():
+                return self.plan.lowered.layout.row(node)
+        return None
+
+    def allocate(self, members: int) -> dict[Any, Floats]:
+        """Arrays shaped (members, times, strata, regions)."""
+        block = np.empty((len(self.wanted), members, *self.shape))
+        return dict(zip(self.wanted, block, strict=True))
+
+    def run(
+        self,
+        inputs: Mapping[str, Floats],
+        into: Mapping[Any, Floats],
+        seeds: Sequence[np.random.SeedSequence] | None = None,
+    ) -> Failures:
+        """Fill `into`, with NaN for the members that fail."""
+        members, statics = len(next(iter(into.values()))), Statics(inputs)
+        failures = self.plan.faults(statics, members)
+        outcome = Outcome(
+            np.zeros(members, np.int64), np.zeros(members, np.int64), np.zeros(members)
+        )
+        outcome.status[list(failures)] = program.SKIPPED
+        arrays = {node: into[name] for name, node in self.wanted.items() if node in self._recorded}
+        arrays |= {
+            node: np.zeros((members, *self.shape)) for node in self._recorded.keys() - arrays.keys()
+        }
+        if len(failures) < members:
+            self.engine.run(
+                self.settings,
+                {index: statics[node] for index, node in self._slots.items()},
+                {self._recorded[node]: array for node, array in arrays.items()},
+                outcome,
+                seeds,
+                (lambda member: self._callback(one_member(inputs, member)))
+                if self.plan.system.controls
+                else None,
+            )
+        moments = Moments(statics, np.arange(float(self.shape[0])) * self.settings.stride, arrays)
+        for name, node in self.wanted.items():
+            if arrays.get(node) is not into[name]:
+                into[name][...] = moments[node]
+        for member in np.flatnonzero(outcome.status).tolist():
+            if member not in failures:
+                failures[member] = self._explain(outcome[member : member + 1], seeds is not None)
+            for array in into.values():
+                array[member] = math.nan
+        return failures
+
+    def _explain(self, outcome: Outcome, stochastic: bool) -> MetapopError:
+        status, detail, day = outcome.status.item(), outcome.detail.item(), outcome.day.item()
+        place = self.plan.definition.document.place
+        if status == program.OUT_OF_RANGE:
+            return self.plan.lowered.checks[detail].error(self.plan.grid, None, day)
+        if status == program.OVERDRAWN:
+            return MetapopError(
+                f"on day {day:.4g} interventions together move more people than a compartment "
+                "holds. Keep the fractions that leave at one time to a sum of 1 or less.",
+                self.plan.system.impulses[detail].place,
+            )
+        if status == program.NOT_FINITE:
+            return MetapopError(
+                f"the numbers grew beyond all bounds on day {day:.4g}. Check the rates.", place
+            )
+        remedy = (
+            "A stochastic run cannot follow it: slow that flow, or merge its two compartments."
+            if stochastic
+            else "Select a stiff solver: write 'solver: {method: radau}' in the scenario, or pass --solver radau."
+        )
+        return MetapopError(
+            f"the scenario is stiff: on day {day:.4g} some rate is hundreds a day or more. {remedy}",
+            place,
+        )
+
+    def _callback(self, statics: Statics) -> Callback:
+        plan, system, layout = self.plan, self.plan.system, self.plan.lowered.layout
+        memories: dict[Node, dict[str, Any]] = {control: {} for control in system.controls}
+        start, view = plan.definition.timeline.start, replace(plan.people.in_option, results=True)
+        rows = {stock: program.FIRST_STATE + stock.compartment for stock in system.stocks}
+        rows |= {x: layout.row(x) for x in (*system.dailies, *system.controls)}  # type: ignore[misc]
+
+        def decide(space: Workspace, number: int) -> None:
+            now = Snapshot(
+                plan, statics, number, {node: space.read(row) for node, row in rows.items()}
+            )
+
+            def evaluate(quantity: Value | str) -> Floats:
+                node = plan.node_of(quantity, view)
+                cells = (
+                    now[node] * now[plan.people.shares]
+                    if node.varies & Varies.STRATUM
+                    else now[node][:1]
+                )
+                return cells.sum(axis=0)
+
+            date = start and start + datetime.timedelta(number)
+            for control in system.controls:
+                who = f"the callback of '{control.owner}'"
+                place = next(m.place for m in plan.definition.measures if m.name == control.owner)
+                try:
+                    answer = control.decide(
+                        Day(number, date, plan.grid.regions.ids, memories[control], evaluate)
+                    )
+                except Exception as error:
+                    raise MetapopError(
+                        failure(f"{who} failed on day {number}", error), place
+                    ) from error
+                cells = space.cells(layout.row(control))
+                decided = np.asarray(answer)
+                if (
+                    decided.dtype.kind not in "fiub"
+                    or decided.shape not in ((), cells.shape[1:])
+                    or not np.isfinite(decided).all()
+                ):
+                    raise MetapopError(
+                        f"{who} returned {answer!r:.80} on day {number}. Return a finite number, "
+                        "or one for each region.",
+                        place,
+                    )
+                cells[...] = decided
+
+        return decide
+
+
+def one_member(inputs: Mapping[str, Floats], member: int) -> Statics:
+    return Statics(
+        {name: x if len(x) == 1 else x[member : member + 1] for name, x in inputs.items()}
+    )

@@ -1,0 +1,176 @@
+"""Streaming a batch to a Zarr store, in a way that survives being killed.
+
+The work goes into `<store>.partial`, with a receipt for each finished chunk, and takes the store's
+name only when it is whole. Only this process writes, so workers need no shared disk.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from metapop.errors import MetapopError, Place
+from metapop.files.atomic import whole_file
+from metapop.runs.cluster import on_cluster, require_extra
+from metapop.runs.fingerprint import fingerprint
+from metapop.runs.job import Job, report_failures
+from metapop.runs.parallel import each_chunk
+from metapop.runs.runner import Failures
+
+_FINGERPRINT = "metapop_fingerprint"
+
+
+@dataclass(frozen=True)
+class _Chunking:
+    """Runs of members that are each one Zarr chunk: part of one axis, and all of the later ones."""
+
+    sizes: tuple[int, ...]
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, sizes: tuple[int, ...], members: int) -> _Chunking:
+        shape: list[int] = []
+        for size in reversed(sizes):
+            shape.insert(0, min(size, max(members, 1)))
+            members //= size
+        return cls(sizes, tuple(shape))
+
+    def chunks(self) -> list[range]:
+        axis = max((k for k, size in enumerate(self.sizes) if self.shape[k] < size), default=0)
+        line, step = math.prod(self.sizes[axis:]), math.prod(self.shape)
+        return [
+            range(start + first, start + min(first + step, line))
+            for start in range(0, math.prod(self.sizes), line)
+            for first in range(0, line, step)
+        ]
+
+    def box(self, chunk: range) -> tuple[slice, ...]:
+        corners = (np.unravel_index(member, self.sizes) for member in (chunk[0], chunk[-1]))
+        return tuple(slice(int(low), int(high) + 1) for low, high in zip(*corners, strict=True))
+
+
+def stream(
+    job: Job, store: Path, seed_given: bool, client: Any, workers: int, progress: bool
+) -> xr.Dataset:
+    zarr, partial = require_extra("zarr"), store.with_name(store.name + ".partial")
+    require_extra("dask")
+    with _alone_with(store), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        earlier = _attributes(partial / "data") or _attributes(store)
+        if job.seed is not None and not seed_given and earlier.get("metapop_seed", "").isdigit():
+            job.seed = int(earlier["metapop_seed"])
+        mark = fingerprint(job)
+        if store.exists() and _FINGERPRINT not in _attributes(store):
+            raise MetapopError(
+                "this exists, and is not a metapop store. Choose another name.", Place(store)
+            )
+        if not partial.exists() and _attributes(store).get(_FINGERPRINT) == mark:
+            return _open(store)
+        if _attributes(partial / "data").get(_FINGERPRINT, mark) != mark:
+            raise MetapopError(
+                "this holds an unfinished run of another scenario or batch. Finish that run, "
+                "delete this folder, or choose another store.",
+                Place(partial),
+            )
+        chunking = _Chunking.of(tuple(job.batch.sizes.values()), job.chunk_size())
+        if not (partial / "done").is_dir():
+            _lay_out(job, partial, chunking, mark)
+        group = zarr.open_group(partial / "data", mode="r+")
+        arrays = {name: group[name] for name in job.runner.wanted}
+        chunks = chunking.chunks()
+        waiting = [chunk for chunk in chunks if not _receipt(partial, chunk).exists()]
+
+        def keep(chunk: range, answer: tuple[dict[str, Any], Failures]) -> None:
+            box = chunking.box(chunk)
+            for name, values in answer[0].items():
+                shaped = values.reshape(*(x.stop - x.start for x in box), *values.shape[1:])
+                arrays[name][(*box, ...)] = job.batch.scenario._labels.arrange(shaped)
+            with whole_file(_receipt(partial, chunk)) as receipt:
+                receipt.write_text(json.dumps({member: str(x) for member, x in answer[1].items()}))
+
+        if client is None:
+            title = "Simulating" if progress else None
+            each_chunk(lambda chunk: keep(chunk, job.compute(chunk)), waiting, workers, title)
+        else:
+            for chunk, answer in on_cluster(Job.compute, job, waiting, client, progress):
+                keep(chunk, answer)
+        _finish(job, partial, store, chunks)
+    return _open(store)
+
+
+@contextmanager
+def _alone_with(store: Path) -> Iterator[None]:
+    """Hold a lock that the system frees if this process is killed."""
+    locket = require_extra("locket")
+    try:
+        store.parent.mkdir(parents=True, exist_ok=True)
+        with locket.lock_file(str(store.with_name(f".{store.name}.lock")), timeout=0):
+            yield
+    except locket.LockError:
+        raise MetapopError(
+            "another run is writing here. Wait for it, or choose another store.", Place(store)
+        ) from None
+    except OSError as error:
+        raise MetapopError(
+            f"cannot write here ({error}). Mend that, and run again to resume.", Place(store)
+        ) from error
+
+
+def _receipt(partial: Path, chunk: range) -> Path:
+    return partial / "done" / f"{chunk.start}-{chunk.stop}.json"
+
+
+def _attributes(store: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((store / ".zattrs").read_text()))
+    except (OSError, ValueError):
+        return {}
+
+
+def _open(store: Path) -> xr.Dataset:
+    opened: xr.Dataset = xr.open_zarr(store, consolidated=True)
+    return opened.assign_coords({name: coord.load() for name, coord in opened.coords.items()})
+
+
+def _lay_out(job: Job, partial: Path, chunking: _Chunking, mark: str) -> None:
+    shutil.rmtree(partial / "data", ignore_errors=True)
+    one = job.batch.scenario._labels.arrange(np.broadcast_to(0.0, job.runner.shape)).shape
+    blank = require_extra("dask.array").empty((*chunking.sizes, *one), chunks=-1)
+    template = job.label(dict.fromkeys(job.runner.wanted, blank)).assign_attrs({_FINGERPRINT: mark})
+    encoding = {name: {"chunks": (*chunking.shape, *one)} for name in job.runner.wanted}
+    template.to_zarr(
+        partial / "data", compute=False, encoding=encoding, zarr_format=2, safe_chunks=False
+    )
+    (partial / "done").mkdir()
+
+
+def _finish(job: Job, partial: Path, store: Path, chunks: list[range]) -> None:
+    failures = {
+        int(member): MetapopError(message)
+        for chunk in chunks
+        for member, message in json.loads(_receipt(partial, chunk).read_text()).items()
+    }
+    if len(failures) == job.batch.members:
+        shutil.rmtree(partial)
+    report_failures(job.batch, failures)
+    if failures:
+        reasons = xr.Dataset(coords={"failure": job.label({}, failures)["failure"].variable})
+        reasons.assign_attrs(_attributes(partial / "data")).to_zarr(
+            partial / "data", mode="a", zarr_format=2
+        )
+    # Without receipts nothing counts as done, should this stop between the renames.
+    shutil.rmtree(partial / "done")
+    if store.exists():
+        store.rename(partial / "replaced")
+    (partial / "data").rename(store)
+    shutil.rmtree(partial)

@@ -1,0 +1,19 @@
+"""Which names users may give."""
+
+from metapop.errors import MetapopError, Place
+from metapop.language.parser import KEYWORDS
+
+RESERVED = ("time", "day", "region", "name", "population", "default", "linear", "steps")
+# Expressions, tables and results have a use for these too.
+_TAKEN = (*RESERVED, *KEYWORDS, "t", "pi", "table", "replicate", "variant", "failure")
+
+
+def check_name(name: str, kind: str, place: Place) -> str:
+    if name in _TAKEN:
+        raise MetapopError(f"'{name}' is reserved. Give this {kind} another name.", place)
+    if not name.isidentifier():
+        raise MetapopError(
+            f"'{name}' cannot name a {kind}. Use letters, digits and _, starting with a letter.",
+            place,
+        )
+    return name

@@ -1,0 +1,130 @@
+"""Reading a merged document's sections."""
+
+from pathlib import Path
+
+from metapop.errors import MetapopError
+from metapop.extension.context import Context
+from metapop.extension.registry import Registry, installed
+from metapop.language.entry import Entry
+from metapop.language.forms import read_value
+from metapop.language.values import Value
+from metapop.model import Model
+from metapop.network.reading import read_network
+from metapop.network.table_values import read_table_value
+from metapop.scenario.definition import Definition, RunOptions
+from metapop.scenario.measures import read_measure
+from metapop.scenario.models import read_model
+from metapop.scenario.names import check_name
+from metapop.scenario.strata import read_strata
+from metapop.scenario.sweeps import read_sweep
+from metapop.scenario.timeline import read_timeline
+
+METHODS = ("tsit5", "radau", "bdf")
+DEFAULT_RTOL = 1e-5
+
+
+def read_definition(document: Entry, name: str, earlier: Definition | None = None) -> Definition:
+    """`earlier` lends its plugins and its network, if the document has the very same entries."""
+
+    def unchanged(key: str) -> bool:
+        return earlier is not None and earlier.document.get(key) is document.get(key)
+
+    timeline = read_timeline(document)
+    model_entry = document.require("model", "a built-in name such as seir, a file or a model")
+    network_entry = document.require("network", "a section with 'regions'")
+    registry = earlier.registry if earlier and unchanged("plugins") else _plugins(document)
+    if earlier and unchanged("network"):
+        network = earlier.network
+    else:
+        network = read_network(network_entry, registry.networks, registry.data_sources)
+    regions = network.regions
+
+    def read(entry: Entry) -> Value:
+        return read_value(entry, lambda x: read_table_value(x, regions, registry.data_sources))
+
+    def named_values(key: str, kind: str) -> dict[str, Value]:
+        return {check_name(k, kind, x.place): read(x) for k, x in document.section(key).items()}
+
+    model = read_model(model_entry, registry, read)
+    strata = read_strata(document.section("strata"), regions, read)
+    parameters = _with_defaults(named_values("parameters", "parameter"), model, document)
+    measures = []
+    for measure_name, entry in sorted(document.section("interventions").items()):
+        context = Context(
+            name=measure_name,
+            regions=regions.ids,
+            strata={by.name: by.labels for by in strata},
+            couplings=tuple(key for key in ("commuting", "migration") if getattr(network, key)),
+            parameters=tuple(parameters),
+            start_date=timeline.start,
+            _model=model,
+            _place=entry.place,
+        )
+        measures.append(read_measure(entry, context, registry, regions, read))
+    described = document.get("description")
+    return Definition(
+        name=name,
+        description=described.text().strip() if described else "",
+        document=document,
+        registry=registry,
+        model=model,
+        timeline=timeline,
+        network=network,
+        strata=strata,
+        parameters=parameters,
+        initial={key: read(entry) for key, entry in document.section("initial").items()},
+        observables=named_values("observables", "observable"),
+        measures=tuple(measures),
+        sweep=read_sweep(document.section("sweep"), parameters, timeline, read),
+        options=_read_options(document),
+    )
+
+
+def _plugins(document: Entry) -> Registry:
+    registry = installed()
+    seen: list[object] = []
+    for entry in listed.sequence() if (listed := document.get("plugins")) else []:
+        source = entry.path().resolve() if entry.is_scalar else entry.value
+        if isinstance(source, Path) and source.suffix != ".py":
+            raise entry.error("a plugin here is a .py file. Installed plugins need no mention.")
+        if source not in seen:
+            registry = registry.adding(source, entry.place)
+            seen.append(source)
+    return registry
+
+
+def _with_defaults(own: dict[str, Value], model: Model, document: Entry) -> dict[str, Value]:
+    parameters = {
+        name: value for name, value in model.parameters.items() if value is not None
+    } | own
+    for name in model.parameters.keys() - parameters.keys():
+        raise document.section("parameters").error(
+            f"the model has no default for '{name}'. Give it a value under 'parameters'."
+        )
+    for name in parameters.keys() & set(model.compartments):
+        raise MetapopError(
+            f"'{name}' already names a compartment. Rename the parameter, or if this is a "
+            "starting count, move it to 'initial'.",
+            parameters[name].place,
+        )
+    return parameters
+
+
+def _read_options(document: Entry) -> RunOptions:
+    solver = document.section("solver")
+    solver.mapping(("method", "rtol", "max_step"))
+    method, rtol, max_step = map(solver.get, ("method", "rtol", "max_step"))
+    stochastic, replicates, seed, keep = map(
+        document.get, ("stochastic", "replicates", "seed", "keep")
+    )
+    return RunOptions(
+        method=Entry(method.text().lower(), method.place).choice("method", METHODS)
+        if method
+        else METHODS[0],
+        rtol=rtol.number(1e-13, 1) if rtol else DEFAULT_RTOL,
+        max_step=max_step.number(1e-4) if max_step else None,
+        stochastic=stochastic.flag() if stochastic else False,
+        replicates=replicates.whole_number(1) if replicates else None,
+        seed=seed.whole_number() if seed else None,
+        keep=tuple(item.text() for item in keep.sequence()) if keep else None,
+    )

@@ -1,0 +1,146 @@
+"""Reading age and risk groups."""
+
+import math
+
+import numpy as np
+
+from metapop.arrays import Floats
+from metapop.errors import listing, unknown
+from metapop.files.matrix import read_matrix
+from metapop.language.entry import Entry
+from metapop.language.forms import ValueReader
+from metapop.language.values import ByLabel, Number, PerRegion, Value
+from metapop.limits import MAX_STRATA
+from metapop.network.regions import Regions
+from metapop.scenario.definition import Stratification
+from metapop.scenario.names import check_name
+
+
+def read_strata(
+    section: Entry, regions: Regions, read_value: ValueReader
+) -> tuple[Stratification, ...]:
+    found: list[Stratification] = []
+    for name, entry in section.items():
+        entry.mapping(("shares", "contacts"))
+        shares = _read_shares(entry.require("shares"), regions, read_value)
+        if math.prod(len(other.labels) for other in found) * len(shares) > MAX_STRATA:
+            raise entry.error(f"this makes over {MAX_STRATA:,} strata in all. Use fewer.")
+        contacts = None
+        if matrix := entry.get("contacts"):
+            if any(other.contacts for other in found):
+                raise matrix.error("only one stratification may have 'contacts'. Remove one.")
+            contacts = _read_contacts(matrix, list(shares), read_value)
+        check_name(name, "stratification", entry.place)
+        found.append(Stratification(name, (*shares,), (*shares.values(),), contacts, entry.place))
+    return tuple(found)
+
+
+def _is_table(entry: Entry) -> bool:
+    return "table" in entry.value if entry.is_mapping else not entry.is_list
+
+
+def _read_shares(entry: Entry, regions: Regions, read_value: ValueReader) -> dict[str, Value]:
+    if _is_table(entry):
+        return _shares_from_table(entry, regions)
+    parts = entry.mapping()
+    if not parts:
+        raise entry.expected("a share for each stratum, as in {young: 0.3, old: 0.7}")
+    if list(parts) == ["columns"]:
+        return _shares_from_columns(parts["columns"], regions)
+
+    def names_regions(mapping: Entry) -> bool:
+        return mapping.is_mapping and all(
+            key == "default" or regions.find(key, entry.place) is not None for key in mapping.value
+        )
+
+    if names_regions(entry) and all(x.is_mapping and not names_regions(x) for x in parts.values()):
+        labels = list(dict.fromkeys(key for part in parts.values() for key in part.value))
+        return {
+            label: ByLabel(
+                tuple((key, read_value(part.require(label))) for key, part in parts.items()),
+                place=entry.place,
+            )
+            for label in labels
+        }
+    for label in ("default", "linear", "steps"):
+        if label in parts:
+            raise parts[label].error(f"'{label}' is reserved. Give this stratum another name.")
+    return {label: read_value(part) for label, part in parts.items()}
+
+
+def _shares_from_columns(entry: Entry, regions: Regions) -> dict[str, Value]:
+    read = regions.parts or regions
+    wanted = dict(entry.items()) if entry.is_mapping else {x.text(): x for x in entry.sequence()}
+    counts = [
+        sum(read.columns[name.choice("column", read.columns)] for name in names.sequence())
+        for names in wanted.values()
+    ]
+    return _from_counts(entry, list(wanted), np.array(counts, float), read, regions)
+
+
+def _shares_from_table(entry: Entry, regions: Regions) -> dict[str, Value]:
+    rows, labels, numbers = read_matrix(entry)
+    read = regions
+    if regions.parts and any(regions.find(row, entry.place) is None for row in rows):
+        read = regions.parts
+    counts = np.full((len(labels), len(read)), np.nan)
+    for row, row_counts in zip(rows, numbers, strict=True):
+        found = read.select(row, entry.place)
+        if not np.isnan(counts[:, found]).all():
+            raise entry.error(f"the row '{row}' overlaps an earlier one. Give each region once.")
+        counts[:, found] = row_counts[:, None]
+    return _from_counts(entry, labels, counts, read, regions)
+
+
+def _from_counts(
+    entry: Entry, labels: list[str], counts: Floats, read: Regions, regions: Regions
+) -> dict[str, Value]:
+    """Shares in proportion to counts, which are for the regions as read or as merged."""
+    totals = counts.sum(axis=0)
+    empty = (totals == 0) & (read.population_numbers == 0)
+    faulty = ~empty & ~((counts >= 0).all(axis=0) & (totals > 0))
+    if faulty.any():
+        raise entry.error(
+            f"the counts by stratum are missing, negative or all 0 for "
+            f"{listing(np.array(read.ids)[faulty])}. Give counts for every region."
+        )
+    shares = np.where(empty, 1 / len(labels), counts / np.where(empty, 1, totals))
+    if read is not regions:
+        assert regions.part_of is not None
+        if read.population_terms:
+            raise entry.error("populations that are expressions cannot weight shares. Use numbers.")
+        weights = np.maximum(read.population_numbers, 1e-300)
+        shares = np.array([np.bincount(regions.part_of, row * weights) for row in shares])
+        shares /= shares.sum(axis=0)
+    return {
+        label: PerRegion(row, place=entry.place) for label, row in zip(labels, shares, strict=True)
+    }
+
+
+def _read_contacts(
+    entry: Entry, labels: list[str], read_value: ValueReader
+) -> tuple[tuple[Value, ...], ...]:
+    if _is_table(entry):
+        rows, columns, numbers = read_matrix(entry)
+        for given in (rows, columns):
+            for label in given:
+                if label not in labels:
+                    raise unknown("stratum", label, labels, entry.place)
+            if missing := [label for label in labels if label not in given]:
+                raise entry.error(f"the contact table lacks {listing(missing)}. Add every stratum.")
+        return tuple(
+            tuple(
+                Number(numbers[rows.index(a), columns.index(b)], place=entry.place) for b in labels
+            )
+            for a in labels
+        )
+
+    def by_stratum(given: Entry) -> list[Entry]:
+        if given.is_mapping:
+            given.mapping(labels)
+            return [given.require(label) for label in labels]
+        if not given.is_list or len(given.value) != len(labels):
+            raise given.error(f"give {len(labels)} entries here, one each for {listing(labels)}.")
+        return given.sequence()
+
+    return tuple(tuple(map(read_value, by_stratum(row))) for row in by_stratum(entry))
