@@ -34,7 +34,7 @@ def table_from_frame(
     named = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
     index = frame.index
     # An index is a column like any other, unless it merely counts the rows.
-    counts_rows = isinstance(index, pd.RangeIndex) and index.name is None
+    counts_rows = index.name is None and index.equals(pd.RangeIndex(len(frame)))
     if not counts_rows or set(index) == set(frame.columns):
         levels = [(name, index.get_level_values(i)) for i, name in enumerate(index.names)]
         named = [level for level in levels if level[0] is None or level[0] not in frame] + named
@@ -55,15 +55,14 @@ def table_from_frame(
 
 
 def _cells(values: Any) -> Cells:
-    cells: Cells
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiu":
-        cells = values.to_numpy()
-        return cells
-    cells = np.array(values.astype(object), dtype=object)
+        return np.asarray(values)
+    cells: Cells = np.array(values.astype(object), dtype=object)
     cells[pd.isna(cells)] = None
-    if pd.api.types.infer_dtype(cells) == "timedelta":
-        return np.array([np.nan if x is None else x / pd.Timedelta(days=1) for x in cells])
-    if pd.api.types.infer_dtype(cells).startswith(("mixed", "unknown")):
+    content = pd.api.types.infer_dtype(cells)
+    if content == "timedelta":
+        return np.asarray(pd.to_timedelta(cells) / pd.Timedelta(days=1))
+    if content.startswith(("mixed", "unknown")):
         for row, cell in enumerate(cells):
             if isinstance(cell, list | dict | set | np.ndarray):
                 cells[row] = str(cell)

@@ -29,6 +29,7 @@ def read_geographic(path: Path, request: TableRequest, most_rows: int) -> Table:
         with warnings.catch_warnings():
             # GDAL remarks on ring order and the like, which the repair of shapes sees to.
             warnings.simplefilter("ignore", RuntimeWarning)
+            warnings.filterwarnings("ignore", "Could not parse column")
             if suffix in JSON_SUFFIXES:
                 frame = _read_json(path, request, most_rows)
             elif suffix == ".zip":
@@ -82,7 +83,8 @@ def _read_layer(source: str | bytes, request: TableRequest, most_rows: int, plac
     is_shapefile = isinstance(source, str) and source.lower().endswith(".shp")
     frame = pyogrio.read_dataframe(
         source,
-        layer=layer,
+        # JSON in memory gets a new name at each reading, so a lone layer goes by position.
+        layer=layer if len(layers) > 1 else 0,
         encoding=request.encoding if is_shapefile else None,
         max_features=most_rows + 1,
         force_2d=True,
@@ -150,9 +152,14 @@ def _read_json(path: Path, request: TableRequest, most_rows: int) -> Any:
     features = document.get("features")
     if isinstance(features, list) and len(features) > most_rows:
         raise too_many_rows(most_rows, place)
-    for feature in features if isinstance(features, list) else ():
+    for number, feature in enumerate(features if isinstance(features, list) else (), 1):
+        # GDAL would pass over this without a word.
+        if not isinstance(feature, dict) or feature.get("type") != "Feature":
+            raise MetapopError(
+                f'this lacks "type": "Feature". {_SAVE_AGAIN}', Place(path, key=f"feature {number}")
+            )
         # GDAL would take a feature's numeric id for a row number, and drop it.
-        if isinstance(feature, dict) and "id" in feature:
+        if "id" in feature:
             own = feature.get("properties")
             own = own if isinstance(own, dict) else {}
             feature["properties"] = {"feature_id": str(feature.pop("id"))} | own

@@ -18,7 +18,7 @@ from metapop.files.table import Table
 from metapop.files.text import decode, read_bytes
 from metapop.limits import MAX_TABLE_BYTES
 
-_DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["'](iso-8859-\d+|windows-125\d)["']""", re.I)
+_DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w.-]+)["']""", re.I)
 
 
 def graph_in(request: TableRequest) -> tuple[Any, Place] | None:

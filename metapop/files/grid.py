@@ -89,12 +89,15 @@ def _header_position(rows: list[list[str]]) -> int:
         or (filled[position] == typical - 1 and not row[0])
     ]
     # A title with a delimiter in it can be full too, but a row of known headers follows it.
+    merits = {}
     for position in full[:8]:
         row = rows[position]
-        usual = any(map(is_usual_header, row))
-        is_titled = _is_comment(row) or (filled[position] < typical and row[0])
-        if usual and not is_titled and (position == full[0] or not any(map(is_number, row))):
-            return position
+        usual, is_text = sum(map(is_usual_header, row)), not any(map(is_number, row))
+        is_title = _is_comment(row) or (filled[position] < typical and row[0])
+        if usual and not is_title and (is_text or position == full[0]):
+            merits[position] = usual, is_text
+    if merits:
+        return max(merits, key=lambda position: merits[position])
     return next((p for p in full[:8] if not _is_comment(rows[p]) and _fits(rows, p)), full[0])
 
 

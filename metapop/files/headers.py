@@ -60,8 +60,9 @@ POPULATION = Role(
     # Not "density", "thousands" or "over": those columns hold something else.
     _set("total totale tot resident residente res est estimate census legale count number of in"),
 )
-LONGITUDE = Role("x", "longitudes", _set("lon long lng longitude longitudine longitud"))
-LATITUDE = Role("y", "latitudes", _set("lat latitude latitudine latitud"))
+_EAST, _NORTH = _set("lon long lng longitude longitudine"), _set("lat latitude latitudine")
+LONGITUDE = Role("x", "longitudes", _EAST, _EAST)
+LATITUDE = Role("y", "latitudes", _NORTH, _NORTH)
 X = Role("x", "x coordinates", _set("x easting xcoord coordx"))
 Y = Role("y", "y coordinates", _set("y northing ycoord coordy"))
 _ORIGINS = "origin origins orig from source src home residence origine partenza residenza origen"

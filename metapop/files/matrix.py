@@ -6,7 +6,7 @@ import numpy as np
 
 from metapop.arrays import Floats
 from metapop.errors import MetapopError
-from metapop.files.labels import is_total
+from metapop.files.labels import LabelIndex, is_total
 from metapop.files.options import TableRequest
 from metapop.files.reading import read_table
 from metapop.files.table import Table, first_repeat
@@ -21,12 +21,36 @@ def read_matrix(entry: Entry) -> tuple[list[str], list[str], Floats]:
         problem = "missing" if np.isnan(numbers[row, offset]) else "negative"
         place = table.at(row, columns[offset])
         raise MetapopError(f"this number is {problem}. Write 0 or more.", place)
-    return table.labels(0).each(), [table.headers[column] for column in columns], numbers
+    rows = table.labels(0).each()
+    # A header in another letter case is still the label of its row.
+    index, headers = LabelIndex(rows), [table.headers[column] for column in columns]
+    if all(map(index.rows, headers)):
+        respelt = [rows[index.rows(header)[0]] for header in headers]
+        headers = respelt if len(set(respelt)) == len(headers) else headers
+    return rows, headers, numbers
+
+
+def _labels_first(table: Table) -> Table:
+    """Move the labels to the front, if the first column is one of numbers that they name."""
+    if len(table.headers) < 2 or not table.headers[0] or not table.looks_numeric(0):
+        return table
+    if 2 * sum(map(bool, map(LabelIndex(table.labels(0).texts).rows, table.headers))) > len(table):
+        return table
+    for column in table.columns[1:]:
+        index = LabelIndex(table.labels(column).texts)
+        if index.rows(table.headers[0]) and not index.rows(table.headers[column]):
+            return table.only([column, *(other for other in table.columns if other != column)])
+    return table
 
 
 def matrix_body(table: Table) -> tuple[Table, Sequence[int]]:
-    """The table without its totals, and its columns of numbers. All labels are distinct."""
-    columns = [column for column in table.columns[1:] if not is_total(table.headers[column])]
+    """The table with its labels first and no totals, and its columns of numbers."""
+    table = _labels_first(table)
+    columns = [
+        column
+        for column in table.columns[1:]
+        if not is_total(table.headers[column]) and not table.is_text(column)
+    ]
     if not columns:
         raise MetapopError(
             "this is no matrix. Put labels in the header and in the first column.", table.at()

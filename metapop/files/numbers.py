@@ -14,6 +14,8 @@ MISSING = frozenset(
 )
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+# The true minus sign, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {ord("−"): ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -40,7 +42,7 @@ _TO_PYTHON = {
 
 
 def _tidy(text: str) -> str:
-    return text if text.isascii() else text.replace("−", "-")
+    return text if text.isascii() else text.translate(_TO_ASCII)
 
 
 def decimal_marks(text: str) -> str:
@@ -75,7 +77,7 @@ def parse_numbers(
     Where nothing but the likes of 1.234 shows the decimal mark, `settle` is given the mark in
     such a text, and answers with the decimal mark if it knows.
     """
-    if decimal != "," and (plain := _plain_numbers(texts, decimal)) is not None:
+    if (plain := _plain_numbers(texts, decimal)) is not None:
         return plain
     given = [(i, _tidy(text)) for i, text in enumerate(texts) if text.lower() not in MISSING]
     decimal = decimal or _decimal_mark(given, settle)
@@ -93,6 +95,10 @@ def parse_numbers(
 def _plain_numbers(texts: Sequence[str], decimal: str | None) -> Floats | None:
     """The quick way, for what programs write."""
     joined = "".join(texts)
+    if "," in joined and "." not in joined and decimal != ".":
+        texts, joined = [text.replace(",", ".") for text in texts], joined.replace(",", ".")
+    elif decimal == "," and "." in joined:
+        return None
     if _NOT_PLAIN.search(joined):
         return None
     in_doubt = decimal is None and "." in joined

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,16 +14,16 @@ from numpy.typing import NDArray
 
 from metapop.arrays import Bools, Floats, Ints
 from metapop.errors import MetapopError, Place, listing, unknown
-from metapop.files.dates import Moments, is_date, parse_dates
+from metapop.files.dates import is_date, parse_dates
 from metapop.files.headers import Role, header_key
-from metapop.files.labels import label_of
+from metapop.files.labels import is_total, label_of
 from metapop.files.numbers import MISSING, BadCell, is_number, marks_shown, parse_numbers
 from metapop.files.options import TableRequest
 from metapop.language.entry import Entry
 from metapop.limits import MAX_DAYS
 
 Cells = NDArray[Any]
-Times = Moments | Floats  # Dates, or days since the start.
+Times = NDArray[Any]  # Dates as datetime64, or days since the start as floats.
 Unit = Literal["people", "shares", "degrees"] | None  # What is known about a column's numbers.
 
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
@@ -73,6 +74,19 @@ class Table:
         geometry = None if self.geometry is None else self.geometry[rows]
         cells = tuple(column[rows] for column in self.cells)
         return replace(self, cells=cells, rows=self.rows[rows], geometry=geometry)
+
+    def only(self, columns: Sequence[int]) -> Table:
+        headers = tuple(self.headers[column] for column in columns)
+        return replace(self, headers=headers, cells=tuple(self.cells[c] for c in columns))
+
+    def without_total(self) -> Table:
+        """The table without a last row of sums."""
+        for column in self.columns:
+            if label := label_of(self.cells[column][-1]):
+                if is_total(label) and self.labels(column).each().count(label) == 1 < len(self):
+                    return self.take(np.arange(len(self) - 1))
+                break
+        return self
 
     def title(self, column: int) -> str:
         return f"'{self.headers[column]}'" if self.headers[column] else f"number {column + 1}"
@@ -163,9 +177,16 @@ class Table:
 
     def looks_numeric(self, column: int) -> bool:
         """Whether most of the first cells are numbers. A typing error does not make it text."""
-        texts = [label_of(cell) for cell in self.cells[column][:200]]
-        given = [text for text in texts if text.lower() not in MISSING]
+        texts = map(label_of, self.cells[column])
+        given = list(islice((text for text in texts if text.lower() not in MISSING), 25))
         return bool(given) and 2 * sum(map(is_number, given)) >= len(given)
+
+    def is_text(self, column: int) -> bool:
+        """Whether the column holds words and no number at all, as one of names or remarks does."""
+        if self.looks_numeric(column):
+            return False
+        given = [text for text in self.labels(column).texts if text.lower() not in MISSING]
+        return bool(given) and not any(map(is_number, given))
 
     def looks_dated(self, column: int) -> bool:
         return all(is_date(label_of(cell)) for cell in self.cells[column][:20])
@@ -230,7 +251,7 @@ class Table:
         days = self.numbers(column)
         # No run is this long, so these are dates that have lost their format in a spreadsheet.
         if ((days > MAX_DAYS) & (days <= _LAST_SPREADSHEET_DAY)).all():
-            return _SPREADSHEET_EPOCH + np.round(days * 86_400).astype("timedelta64[s]")
+            return np.asarray(_SPREADSHEET_EPOCH + np.round(days * 86_400).astype("m8[s]"))
         for row in np.flatnonzero(~(np.abs(days) <= MAX_DAYS))[:1]:
             raise MetapopError(
                 f"'{label_of(self.cells[column][row])}' is neither a date nor a number of days up "

@@ -21,7 +21,8 @@ _MARKS = (
 # words, or with more accented letters in a row than a western language has.
 _SYMBOL = "[‚ƒ„†‡ˆ‰‹˜›•¢£¤¥¦§¨©¬¯±µ¶¸¹¼½¾¿÷]"
 _NOT_WESTERN = re.compile(
-    rf"[À-ÿ]{{4}}|[a-z](?:{_SYMBOL}|[³“”™ŠŒŽŸ])[a-z]|[a-z]{{2}}(?:{_SYMBOL}|[“ŠŒŽŸ])(?<![¹†‡©])"
+    rf"[¡-˜]{{4}}|(?:{_SYMBOL}[^\0-\x7f]){{2}}|(?:ƒ.){{2}}|[a-z](?:{_SYMBOL}|[³“”™ŠŒŽŸ])[a-z]"
+    rf"|[a-z]{{2}}(?:{_SYMBOL}|[“ŠŒŽŸ])(?<![¹†‡©])"
 )
 _SAVE_AS = "Save it as UTF-8, or for a table name its encoding, as in `encoding: cp1250`."
 
@@ -66,8 +67,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     try:
         text = _tidy(content.decode(known or "utf-8"))
     except UnicodeDecodeError as error:
-        # A file with proper UTF-8 letters before the bad byte is damaged, not in a code page.
-        if known is not None or not content[: error.start].isascii():
+        if known is not None or _is_damaged_utf8(content):
             raise _undecodable(content, error, path) from None
         text = _western(content, path)
     return text if text.isascii() else unicodedata.normalize("NFC", text)
@@ -84,6 +84,13 @@ def _unmarked_utf16(content: bytes) -> str | None:
     if max(even, odd) <= len(head) / 8 or min(even, odd) > len(head) / 32:
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _is_damaged_utf8(content: bytes) -> bool:
+    """Text in a code page forms proper UTF-8 letters only by rare chance."""
+    text = content.decode("utf-8", "replace")
+    foreign = len(text) - len(text.encode("ascii", "ignore"))
+    return foreign >= 2 * text.count("\ufffd")
 
 
 def _western(content: bytes, path: Path) -> str:

@@ -1,12 +1,13 @@
 """Commuting and migration, from any of the forms that flows can take."""
 
+import difflib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from metapop.errors import MetapopError, listing
+from metapop.errors import MetapopError, listing, unknown
 from metapop.files.frames import table_from_frame
 from metapop.files.graphs import edge_table, graph_in
 from metapop.files.options import TableRequest, is_long_form
@@ -16,11 +17,12 @@ from metapop.language.forms import ValueReader
 from metapop.language.values import Number, Value
 from metapop.network.flow_tables import FLOW_KEYS, Edges, Flows, edges_from_table
 from metapop.network.laws import LAW_KEYS, bounded, read_law
-from metapop.network.matching import find_each
+from metapop.network.matching import count_known, find_each
 from metapop.network.network import Coupling, Layer
 from metapop.network.regrouping import Regrouping
 from metapop.network.sources import FlowSource, RegionSource
 
+_FORMS = ("table", *LAW_KEYS)
 _PEOPLE_ONLY = "gives people per day, not rates. Write `flows` instead of `rates`."
 
 
@@ -86,6 +88,9 @@ class CouplingReader:
         """The plain numbers of a nested mapping, and a layer for each other value in it."""
         regions, high = self.regrouping.read, math.inf if kind.counts_people else 1
         rows = list(entry.items())
+        for label, row in rows:
+            if not count_known(regions, [label]) and difflib.get_close_matches(label, _FORMS):
+                raise unknown("region or key", label, [*_FORMS, *regions.labels()], row.place)
         starts = find_each(regions, [label for label, _ in rows], lambda i: rows[i][1].place)
         cells = [
             (int(start), label, cell)

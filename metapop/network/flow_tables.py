@@ -107,6 +107,7 @@ def _regions_in(table: Table, column: int, regions: Regions, what: str) -> Ints:
 
 
 def _edge_list(table: Table, regions: Regions, kind: Flows) -> Edges:
+    table = table.without_total()
     start = _end_column(table, ORIGIN, [table.chosen("destination"), table.chosen("column")])
     end = _end_column(table, DESTINATION, [start, table.chosen("column")])
     column = _weight_column(table, kind, (start, end))
@@ -184,6 +185,7 @@ def _weight_column(table: Table, kind: Flows, ends: tuple[int, int]) -> int:
 
 
 def _matrix(table: Table, regions: Regions, kind: Flows) -> Edges:
+    table, columns = matrix_body(table)
     corner = words_of(table.headers[0])
     if corner and corner[0] in DESTINATION.parts:
         raise MetapopError(
@@ -191,7 +193,6 @@ def _matrix(table: Table, regions: Regions, kind: Flows) -> Edges:
             "Transpose it; or if the rows are the origins, write origin in the corner.",
             table.at(),
         )
-    table, columns = matrix_body(table)
     origin = _regions_in(table, 0, regions, "origin")
     headers = [table.headers[column] for column in columns]
     destination = _finder(table, regions)(headers, lambda i: table.at(None, columns[i]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from metapop.files.headers import TIME
 from metapop.files.numbers import BadCell
 from metapop.files.options import TableRequest
 from metapop.files.reading import read_table, refuse_unknown_name
-from metapop.files.table import Labels, Table, Times, first_repeat
+from metapop.files.table import Labels, Table, Times, Unit, first_repeat
 from metapop.network.sources import DataSource
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def open_table(
     if hasattr(source.value, "data_vars"):
         return _from_dataset(source.value, wanted, request)
     refuse_unknown_name(source, "data source", (x for x in data_sources if data_sources[x].load))
-    return read_table(request)
+    return read_table(request).without_total()
 
 
 def _from_dataset(dataset: xr.Dataset, wanted: list[str], request: TableRequest) -> Table:
@@ -136,11 +136,16 @@ def _key(table: Table, column: int | None, what: str) -> Labels | None:
 
 
 def long_layout(
-    table: Table, column: int, time: int | None, region: int | None, stratum: int | None = None
+    table: Table,
+    column: int,
+    time: int | None,
+    region: int | None,
+    stratum: int | None = None,
+    unit: Unit = None,
 ) -> Observations:
     """One number in each row."""
     return Observations(
-        table.numbers(column),
+        table.numbers(column, unit),
         lambda row: table.at(row, column),
         None if time is None else table.times(time),
         _key(table, region, "region"),
@@ -174,7 +179,7 @@ def column_per_date(
     table: Table, columns: Sequence[int], region: int, stratum: int | None = None
 ) -> Observations:
     try:
-        times: Any = parse_dates([table.headers[c] for c in columns], table.request.date_order)
+        times = parse_dates([table.headers[c] for c in columns], table.request.date_order)
     except BadCell as bad:
         raise MetapopError(bad.problem, table.at(None, columns[bad.position])) from None
     return Observations(

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,14 +30,14 @@ def regions_from_table(table: Table) -> Regions:
     taken = [population, *(coordinate_columns(table) or ())]
     id_column = _id_column(table, taken)
     ids = _ids(table, id_column)
-    name_column = find_name_column(table, [*taken, id_column])
+    name_column = find_name_column(table, [*taken, id_column], ids)
     regions = Regions(
         ids,
         ids if name_column is None else names_in_column(table, name_column, ids),
         _populations(table, population, ids),
         **read_geometry(table)._asdict(),
     )
-    return with_further_columns(regions, table, [*taken, id_column, name_column])
+    return with_further_columns(regions, table, [*taken, id_column])
 
 
 def _population_column(table: Table) -> int:
@@ -94,7 +94,8 @@ def _id_column(table: Table, taken: Collection[int]) -> int:
         named,
         [column for column in headed("") if column in text],
         [column for column in free if ID.is_suggested(table.headers[column])],
-        [column for column in free if PLACE.is_named(table.headers[column])],
+        # Of a town and its province, which in a short table may both be distinct, the first.
+        *([c] for c in free if PLACE.is_named(table.headers[c]) or NAME.is_named(table.headers[c])),
         table.candidates(NAME, taken),
         text,
         [c for c in free if header_key(table.headers[c]) not in ROW_NUMBERS and len(free) == 1],
@@ -130,14 +131,15 @@ def _ids(table: Table, column: int) -> tuple[str, ...]:
     return ids
 
 
-def find_name_column(table: Table, taken: Collection[int | None]) -> int | None:
-    """The column of names. One that is passed over is still a group, so nothing is lost."""
+def find_name_column(table: Table, taken: Collection[int | None], ids: Sequence[str]) -> int | None:
+    """The column of names. Unless it is called name, it is a group too, so nothing is lost."""
     if (chosen := table.chosen("name")) is not None:
         return chosen
     free = [column for column in table.columns if column not in taken]
     if named := [column for column in free if NAME.is_named(table.headers[column])]:
         return named[0]
-    for role in (NAME, PLACE):
+    ids_are_codes = any(character.isdigit() for character in ids[0])
+    for role in (NAME, PLACE) if ids_are_codes else (NAME,):
         fitting = [
             column
             for column in free
@@ -180,7 +182,7 @@ def with_further_columns(regions: Regions, table: Table, taken: Collection[int |
     for column in table.columns:
         header = table.headers[column]
         name = _column_name(header)
-        if column in taken or not name or header_key(header) in _OUTLINES:
+        if column in taken or not name or header_key(header) in _OUTLINES or NAME.is_named(header):
             continue
         if name in groups or name in columns or name in unreadable:
             continue

@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from metapop.files.dates import is_date
 from metapop.files.headers import ID, NAME, PLACE, TIME
+from metapop.files.labels import fold
 from metapop.files.options import TableRequest
-from metapop.files.table import Table
+from metapop.files.table import Labels, Table, first_repeat
 from metapop.language.entry import Entry
 from metapop.network.observations import (
     Observations,
@@ -43,6 +46,7 @@ def read_series(
         if observations.times is not None and observations.times.dtype.kind == "M":
             days = observations.times.astype("datetime64[D]").astype("datetime64[s]")
             observations = replace(observations, times=days)
+        observations = _with_one_spelling(observations)
         coordinates["time"], numbers = observations.grid()
         if observations.regions is None:
             variables[name] = ("time", numbers[0, :, 0])
@@ -50,6 +54,21 @@ def read_series(
             coordinates["region"] = observations.regions.texts
             variables[name] = (("time", "region"), numbers[0])
     return xr.Dataset(variables, coordinates)
+
+
+def _with_one_spelling(observations: Observations) -> Observations:
+    """Lodi on some days and LODI on others is one region."""
+    if observations.regions is None or observations.times is None:
+        return observations
+    texts, codes = observations.regions
+    _, first, new = np.unique(
+        [fold(text) for text in texts], return_index=True, return_inverse=True
+    )
+    when = np.unique(observations.times, return_inverse=True)[1]
+    if len(first) == len(texts) or first_repeat(when * len(texts) + new[codes]):
+        return observations
+    kept, new = np.unique(first[new], return_inverse=True)
+    return replace(observations, regions=Labels([texts[i] for i in kept], new[codes]))
 
 
 def _observations(
@@ -66,7 +85,7 @@ def _observations(
         raise table.unclear(TIME, [column for column in table.columns if column not in columns])
     region = _region_column(table, [*columns, time], by)
     return {
-        name: long_layout(table, column, time, region)
+        name: long_layout(table, column, time, region, unit="people")
         for name, column in zip(names, columns, strict=True)
     }
 
@@ -83,10 +102,10 @@ def _region_column(table: Table, taken: list[int], by: str | None) -> int | None
         if any(role.is_suggested(table.headers[column]) for role in (ID, NAME, PLACE))
     ]
     text = [c for c in free if not table.looks_numeric(c) and "" not in table.labels(c).texts]
-    # A column that only counts the rows, or that changes with the date alone, names no region.
-    times = len(table.labels(taken[-1]).texts)
-    if times == len(table) and not is_date(table.headers[taken[-1]]):
-        announced, text = [c for c in announced if len(table.labels(c).texts) == 1], []
+    # With one row per date, a number called id counts the rows, and other text is a remark.
+    if not is_date(table.headers[taken[-1]]) and len(table.labels(taken[-1]).texts) == len(table):
+        counters = [c for c in table.called("id") if len(table.labels(c).texts) > 1]
+        announced, text = [c for c in announced if c in text or c not in counters], []
     found = announced or text
     if not found:
         return None

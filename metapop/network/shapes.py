@@ -33,12 +33,9 @@ def with_shapes(regions: Regions, table: Table) -> Regions:
         raise geometry.no_points
     taken: list[int | None] = [column, *(coordinates or ())]
     names = regions.names
-    if (name_column := find_name_column(table, taken)) is not None:
-        if names is regions.ids or table.request.get("name"):
-            names = names_in_column(table, name_column, regions.ids)
-            taken.append(name_column)
-        elif header_key(table.headers[name_column]) == "name":
-            taken.append(name_column)
+    name_column = find_name_column(table, taken, regions.ids)
+    if name_column is not None and (names is regions.ids or table.request.get("name")):
+        names = names_in_column(table, name_column, regions.ids)
     taken += table.called("id") + table.called("population")
     return with_further_columns(replace(regions, names=names, **geometry._asdict()), table, taken)
 

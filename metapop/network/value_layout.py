@@ -24,14 +24,20 @@ def observations_in(table: Table, known: Sequence[Regions]) -> Observations:
     column, stratum = table.chosen("column"), table.chosen("stratum")
     time = time_column(table, [column, stratum, table.chosen("region")])
     free = [c for c in table.columns if c not in (column, stratum, time)]
-    region = table.chosen("region")
+    region, keys = table.chosen("region"), free
     if region is None and column is None and time is not None:
-        headed = [c for c in free if table.headers[c]]
+        headed = [c for c in free if table.headers[c] and not table.is_text(c)]
         headers = [table.headers[c] for c in headed]
-        if 2 * max(count_known(regions, headers) for regions in known) > len(headers):
+        has_region_column = any(_share_known(table, c, known) for c in free if table.is_text(c))
+        if not has_region_column and 2 * max(
+            count_known(regions, headers) for regions in known
+        ) > len(headers):
             return column_per_region(table, headed, time, stratum)
     if region is None:
-        region = _region_column(table, free, known)
+        if time is not None and len(table.labels(time).texts) == len(table):
+            # With one row per date, a column of numbers counts the rows or holds values.
+            keys = [c for c in free if not table.looks_numeric(c) or _is_announced(table, c, known)]
+        region = _region_column(table, keys, known)
     if column is None:
         dated = [c for c in free if is_date(table.headers[c])]
         if dated and time is None and region is not None:
@@ -72,29 +78,24 @@ def _share_known(table: Table, column: int, known: Sequence[Regions]) -> float:
     return max(counts) / len(texts)
 
 
+def _is_announced(table: Table, column: int, known: Sequence[Regions]) -> bool:
+    header = table.headers[column]
+    is_group = any(regions.level(header) in regions.groups for regions in known)
+    return is_group or any(role.is_suggested(header) for role in (ID, NAME, PLACE))
+
+
 def _region_column(table: Table, free: list[int], known: Sequence[Regions]) -> int | None:
     by = table.request.get("by")
-
-    def is_announced(column: int) -> bool:
-        header = table.headers[column]
-        is_group = any(regions.level(header) in regions.groups for regions in known)
-        return is_group or any(role.is_suggested(header) for role in (ID, NAME, PLACE))
-
-    announced = [column for column in free if is_announced(column)]
+    announced = [column for column in free if _is_announced(table, column, known)]
     # Numbers can pass for ids by chance, so they count only under a telling header, or first.
     possible = [c for c in free if c in announced or c == 0 or not table.looks_numeric(c)]
-    if table.request.get("column") is None and len(free) == 1:
-        return None
     shares = {column: _share_known(table, column, known) for column in possible}
     matching = [c for c in possible if shares[c] and (table.headers[c] or not announced)]
     if by and (named := [column for column in table.called(by.text()) if column in free]):
         return named[0]
     if not matching:
         # Its labels are all unknown, which the caller reports.
-        return next(
-            (c for c in announced if len(table.labels(c).texts) > 1),
-            announced[0] if announced else None,
-        )
+        return max(announced, key=lambda column: len(table.labels(column).texts), default=None)
     finest = max(len(table.labels(column).texts) for column in matching)
     rivals = [column for column in matching if len(table.labels(column).texts) >= 0.8 * finest]
     best = max(rivals, key=lambda column: (shares[column], len(table.labels(column).texts)))

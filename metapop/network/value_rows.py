@@ -92,8 +92,9 @@ class Rows:
         part_of, missing = np.asarray(self.regions.part_of), np.isnan(spread)
         lacking = np.flatnonzero(missing & (np.bincount(part_of, ~missing)[part_of] > 0))
         if len(lacking):
+            titles = listing(map(self._own.title, lacking.tolist()), 5)
             raise MetapopError(
-                f"there is no value for {listing(map(self._own.title, lacking), 5)}, to combine "
+                f"there is no value for {titles}, to combine "
                 "with those of the regions that it merges with. Add it, or give a `default`.",
                 place,
             )
@@ -107,16 +108,8 @@ def match_rows(observations: Observations, regions: Regions, request: TableReque
     def place_of(label: int) -> Place:
         return observations.place_of(labels.first_row(label))
 
-    def level_in(candidates: Regions) -> str | None:
-        by = request.get("by")
-        if by and candidates is whole and whole.level(by.text()) is None:
-            raise unknown("group column", by.text(), [*whole.groups, *whole.columns], by.place)
-        if by:
-            return candidates.level(by.text())
-        return level_of(candidates, observations.region_header, texts)
-
     # Labels are understood among all regions as read, then narrowed to the subset.
-    level = level_in(whole)
+    level = _level(observations, whole, request.get("by"))
     as_read = find_all(whole, texts, place_of, level)
     found = _narrowed(as_read, whole, parts)
     before_merging = False
@@ -151,6 +144,18 @@ def match_rows(observations: Observations, regions: Regions, request: TableReque
     return Rows(regions, before_merging, members, sizes, keys, default_label, combine)
 
 
+def _level(observations: Observations, regions: Regions, by: Entry | None) -> str | None:
+    """The column of the regions that the labels come from, where the table or `by` says so."""
+    texts = observations.regions.texts if observations.regions else []
+    if by is None:
+        return level_of(regions, observations.region_header, texts)
+    level = regions.level(by.text())
+    # The regions may themselves be the groups that a data source was asked for.
+    if level is None and not any(map(regions.index("name").rows, texts)):
+        raise unknown("group column", by.text(), [*regions.groups, *regions.columns], by.place)
+    return level
+
+
 def _narrowed(found: list[Ints | None], whole: Regions, parts: Regions) -> list[Ints | None]:
     if parts is whole:
         return found
@@ -179,7 +184,7 @@ def _as_merged(
 
 def _key(regions: Regions, rows: Ints, text: str, level: str | None) -> str:
     if len(rows) == 1:
-        return regions.ids[rows[0]]
+        return regions.ids[int(rows[0])]
     for each in (level, *regions.groups):
         if each and regions.level(each) and regions.index(each).rows(text) == rows.tolist():
             return f"{each}={regions.texts(each)[rows[0]]}"
