@@ -31,7 +31,8 @@ def map_command(
         Path, Option("--output", "-o", help="A .png, .svg or .pdf file, or .gif to animate.")
     ],
     time: Annotated[
-        list[str] | None, Option(help="A date or day number. Repeat it for several maps.")
+        list[str] | None,
+        Option(metavar="TIME", help="A date or day number. Repeat it for several maps."),
     ] = None,
     summary: Annotated[
         str | None, Option(help="Instead of a time: peak (the default), sum or peak_day.")

@@ -54,7 +54,7 @@ def plot_curves(
     title: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw variables or expressions through time, by default the infected compartments.
+    """Draw variables or expressions through time, by default the latent and infectious people.
 
     Batch members give a median with 50% and 95% bands. Interventions are bars along the top.
 
@@ -141,7 +141,8 @@ def _line_names(result: xr.Dataset, values: xr.DataArray, by: str) -> list[str]:
 
 def _scope(result: xr.Dataset, by: str | None) -> str:
     names = metadata.region_names(result)
-    where = f"total of {len(names):,} regions" if by is None else ""
+    where = f"{len(names):,} regions"
+    where = where if by in ("region", *metadata.groups(result)) else f"total of {where}"
     chosen = wording.selection(result)
     parts = [names[0] if len(names) == 1 else where, chosen and f"for {chosen}"]
     return ", ".join(part for part in parts if part)

@@ -17,9 +17,9 @@ from metapop.output import metadata, style
 from metapop.output.diagram_layout import Point, arrange
 
 _BOXES = {
-    "not infected": ("#e8f0f7", "#4d7ea8"),
-    "infected": ("#fdf0d5", "#c98a12"),
+    "latent": ("#fdf0d5", "#c98a12"),
     "infectious": ("#f9d5bf", "#c4500a"),
+    "other": ("#e8f0f7", "#4d7ea8"),
 }
 _ARROWS = {
     "transition": (style.MUTED, "-"),
@@ -59,7 +59,8 @@ def draw_model(result: xr.Dataset, title: str | None, ax: Axes | None, shown: bo
 
     key: dict[str, Artist] = {}
     for name in compartments:
-        kind = next((k for k in ("infectious", "infected") if name in model[k]), "not infected")
+        kind = "latent" if name in model["infected"] else "other"
+        kind = "infectious" if name in model["infectious"] else kind
         fill, edge = _BOXES[kind]
         x, y = places[name] * stretch
         corner, rounded = (x - box / 2, y - _BOX_HEIGHT / 2), "round,pad=0,rounding_size=0.07"

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.output import metadata, times
+from metapop.output.overview import by_interest
 from metapop.output.quantity import median_over, peak_day, quantiles_over, quantity, title_of
 from metapop.output.wording import number
 
@@ -21,19 +22,17 @@ def headlines(result: xr.Dataset) -> list[dict[str, str]]:
         share = float(median_over(100 * total / people.where(people > 0), _members(total)))
         cards.append(_card("Infections", total, f"{number(share)} per 100 people, by {last}"))
     if infected:
-        cards.append(_peak(result, infected, "Most infected at once"))
-    if infections:
-        cards.append(_peak(result, infections, "Most infections in a day"))
-    model = metadata.record(result, "model")
-    sources = {flow["from"] for flow in model.get("flows", [])}
-    peaks = metadata.variables(result, "observable")
-    ends = [name for name in metadata.variables(result, "compartment") if name not in sources]
+        cards.append(_peak(result, infected, f"Peak: {metadata.infected_label(result).lower()}"))
+    passed, final = metadata.other_compartments(result)
+    peaks = [*metadata.variables(result, "observable"), *passed]
     if not cards:
-        peaks += [n for n in metadata.variables(result, "compartment", "flow") if n not in ends]
+        peaks = [name for name in by_interest(result) if name not in final]
     cards += [_peak(result, name, f"Peak: {title_of(result, name)}") for name in peaks[:2]]
-    for name in ends[:_MOST]:
-        final = quantity(result.isel(time=[-1]), name, None).squeeze("time")
-        cards.append(_card(f"At the end: {title_of(result, name)}", final, f"people on {last}"))
+    for name in final[:_MOST]:
+        people = quantity(result.isel(time=[-1]), name, None).squeeze("time")
+        cards.append(_card(f"At the end: {title_of(result, name)}", people, f"people on {last}"))
+    if infections and len(cards) < _MOST:
+        cards.insert(1, _peak(result, infections, "Most infections in a day"))
     return cards[:_MOST]
 
 

@@ -51,7 +51,8 @@ class Canvas:
         self.flows = geometry.edges(layer.result, look.flows) if look.flows else None
         placed = np.isfinite(self.layout.anchors[:, 0])
         rows = self.flows.rows if self.flows else []
-        self.arrows = [row for row in rows if placed[row[0]] and placed[row[1]]][:MOST_FLOWS]
+        most = min(MOST_FLOWS, max(12, 2 * len(self.paths)))  # More would hide the regions.
+        self.arrows = [row for row in rows if placed[row[0]] and placed[row[1]]][:most]
         kinds = geometry.mobility_kinds(layer.result)
         linked = kinds if self.layout.is_graph and not self.flows else []
         self.links = [geometry.edges(layer.result, kind) for kind in linked]

@@ -116,8 +116,27 @@ def sum_of(result: xr.Dataset, names: list[str]) -> str | None:
 
 
 def infected(result: xr.Dataset) -> str | None:
-    """An expression for the people who are infected now."""
+    """An expression for the people who can pass the infection on, now or later."""
     return sum_of(result, record(result, "model").get("infected", []))
+
+
+def infected_label(result: xr.Dataset) -> str:
+    """Not "infected", which would also cover patients who no longer transmit."""
+    model = record(result, "model")
+    return (
+        "Latent or infectious"
+        if set(model["infected"]) - set(model["infectious"])
+        else "Infectious"
+    )
+
+
+def other_compartments(result: xr.Dataset) -> tuple[list[str], list[str]]:
+    """Besides the susceptible and the infected: those that people pass through, and stay in."""
+    model = record(result, "model")
+    skipped = {*model.get("compartments", [])[:1], *model.get("infected", [])}
+    sources = {flow["from"] for flow in model.get("flows", [])}
+    others = [name for name in variables(result, "compartment") if name not in skipped]
+    return [n for n in others if n in sources], [n for n in others if n not in sources]
 
 
 def new_infections(result: xr.Dataset) -> str | None:

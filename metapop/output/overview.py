@@ -12,7 +12,7 @@ from metapop.output import maps, metadata, style, wording
 from metapop.output.curves import plot_curves
 from metapop.output.layers import map_layer
 from metapop.output.map_canvas import Canvas, Look
-from metapop.output.quantity import quantity
+from metapop.output.quantity import quantity, title_of
 from metapop.output.time_axis import MOST_MEASURES
 
 _MOST_MAPS = 8
@@ -89,7 +89,8 @@ def overview_curves(result: xr.Dataset) -> Figure:
     title = style.wrapped(result.attrs.get("metapop_title", ""), 6 * columns, 15)
     figure.suptitle(title, x=0.01, ha="left", size=15, weight="bold", color=style.INK)
     for index, panel in enumerate(panels):
-        plot_curves(result, ax=figure.add_subplot(rows, columns, index + 1), **panel)
+        cells = (index + 1, index + 1 if index + 1 < len(panels) else rows * columns)
+        plot_curves(result, ax=figure.add_subplot(rows, columns, cells), **panel)
     return figure
 
 
@@ -97,15 +98,21 @@ def _is_count(result: xr.Dataset, variable: str) -> bool:
     return bool(quantity(result.isel(time=[0]), variable, None).attrs["units"])
 
 
+def _panel(result: xr.Dataset, names: list[str], title: str) -> dict[str, Any]:
+    """A single line has no legend, so the title names it."""
+    single = f"{title}: {title_of(result, names[0])}"
+    return {"variables": names, "title": title if len(names) > 1 else single}
+
+
 def _panels(result: xr.Dataset) -> list[dict[str, Any]]:
     """Options for `plot_curves`, the most telling first."""
     main, infections = main_variable(result), metadata.new_infections(result)
-    name = "Infected" if main == metadata.infected(result) else main
+    name = metadata.infected_label(result) if main == metadata.infected(result) else main
     infected = metadata.record(result, "model").get("infected", [])
     compartments = metadata.variables(result, "compartment")
     panels: list[dict[str, Any]] = []
     if kept := [c for c in compartments if c in infected]:
-        panels.append({"variables": kept, "title": "Infected people"})
+        panels.append(_panel(result, kept, metadata.infected_label(result)))
     if infections:
         panels.append({"variables": infections, "title": "New infections"})
     for by in [*metadata.sweep_dims(result)[:2], "region", *metadata.strata(result)[:1]]:
@@ -114,11 +121,10 @@ def _panels(result: xr.Dataset) -> list[dict[str, Any]]:
             panels.append(
                 {"variables": main, "by": by, "per_100k": rate, "title": f"{name} by {by}"}
             )
-    # The susceptible would dwarf the rest.
-    first = metadata.record(result, "model").get("compartments", [])[:1]
-    if others := [c for c in compartments if c not in (*infected, *first)]:
-        panels.append({"variables": others, "title": "Other compartments"})
+    passed, final = metadata.other_compartments(result)
+    panels += [_panel(result, passed, "Other compartments")] if passed else []
+    panels += [_panel(result, final, "Final compartments")] if final else []
     panels += [{"variables": observable} for observable in metadata.variables(result, "observable")]
     if not kept and (flows := [f for f in metadata.variables(result, "flow") if f != infections]):
-        panels.append({"variables": flows, "title": "Flows"})
+        panels.append(_panel(result, flows, "Flows"))
     return panels or [{"variables": main}]

@@ -62,7 +62,8 @@ def quantity(
 def title_of(result: xr.Dataset, variable: str) -> str:
     """A variable's long name with its own name, or an expression as it was written."""
     if variable not in result.data_vars:
-        return f"Infected ({variable})" if variable == metadata.infected(result) else variable
+        is_infected = variable == metadata.infected(result)
+        return f"{metadata.infected_label(result)} ({variable})" if is_infected else variable
     long_name = str(result[variable].attrs.get("long_name") or variable)
     if result[variable].attrs.get("kind") != "compartment" or variable in long_name.split():
         return long_name

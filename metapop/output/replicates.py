@@ -64,9 +64,9 @@ def arrival_day(
 ) -> xr.DataArray:
     """The first day on which `variable` reaches `threshold`, for each region and member.
 
-    A flow counts by its sum so far. The default is the model's infected people. Where it never
-    arrives the day is infinite, so that medians and comparisons come out right; NaN is a failed
-    member.
+    A flow counts by its sum so far. The default is the latent and infectious people. Where it
+    never arrives the day is infinite, so that medians and comparisons come out right; NaN is a
+    failed member.
     """
     result = metadata.unsliced(result)
     size = _running_size(result, variable or metadata.infected(result), by, threshold)

@@ -68,6 +68,11 @@ def page_data(result: xr.Dataset) -> tuple[dict[str, Any], list[str]]:
     if len(levels) > 1:
         runs = wording.members(quantity(members[0][1].isel(time=[-1]), names[0], None), chance)
         notes.append(f"Numbers are medians of {runs}. Shading around a curve holds 95% of them.")
+    if any(case["measures"] for case in cases):
+        notes.append(
+            "Bars above the curve show interventions anywhere in the network, paler where they "
+            "reach only some people or runs."
+        )
     if strata := metadata.strata(result):
         notes.append(f"Numbers are summed over {' and '.join(strata)}.")
     if len(members) < overview.sweep_size(result):

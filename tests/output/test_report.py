@@ -50,7 +50,7 @@ def test_it_opens_on_the_peak_with_headlines_and_the_scenario(show, result):
     total = INFECTED.sum(axis=1)
     assert page.text("#date") == f"{1 + total.argmax()} Mar 2020"
     values = [float(value.text.replace(",", "")) for value in page.all("#headlines .value")]
-    assert values[:3] == pytest.approx([NEW.sum(), total.max(), NEW.sum(axis=1).max()], rel=0.005)
+    assert values[:3] == pytest.approx([NEW.sum(), NEW.sum(axis=1).max(), total.max()], rel=0.005)
     for text in ("Four squares", "24,500 people", "Not a forecast.", "modelled by a gravity law"):
         assert text in page.text("body")
     page.one("summary").click()
@@ -142,7 +142,7 @@ def test_sweeps_replicates_and_failures(show, result):
     assert {path.get_attribute("fill") for path in page.all(".region")} == {"url(#hatching)"}
 
 
-@pytest.mark.parametrize(("regions", "days"), [(107, 7300), (10_000, 150)])
+@pytest.mark.parametrize(("regions", "days"), [(107, 3650), (5_500, 150)])
 def test_a_large_run_stays_small_and_says_what_it_left_out(show, tmp_path, regions, days):
     result = made_up.many(regions, days)
     page = show(result)

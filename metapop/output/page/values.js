@@ -99,7 +99,7 @@ function colourScale() {
     ramp, place, missing, canBeLog, log,
     zeros: log && zeros,
     clipped: log && leastPositive < low,
-    ticks: log ? powers.map((power) => 10 ** power) : roundTicks(low, high, 4),
+    ticks: log ? powers.map((power) => 10 ** power) : roundTicks(low, high, high < 1e5 ? 5 : 4),
     colour(value) {
       if (!Number.isFinite(value)) return "url(#hatching)";
       if (log && value <= 0) return "#fff";
