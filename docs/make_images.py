@@ -1,0 +1,52 @@
+"""Redraw the manual's pictures from the bundled scenarios: `python docs/make_images.py`."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from PIL import Image
+
+import metapop
+
+IMAGES = Path(__file__).parent / "images"
+
+
+def keep(ax: Axes, name: str, dpi: int = 110) -> None:
+    """Save with a palette, which makes the file a third of the size."""
+    picture = io.BytesIO()
+    ax.figure.figure.savefig(picture, format="png", dpi=dpi)
+    small = Image.open(picture).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    small.save(IMAGES / name, optimize=True)
+    pyplot.close("all")
+
+
+def main() -> None:
+    IMAGES.mkdir(exist_ok=True)
+    scenario = metapop.load("italy-provinces")
+    result = metapop.simulate(scenario)
+    hospital = "People in hospital"
+    keep(metapop.plot_map(result, "H", time="2020-04-01", per_100k=True, title=hospital), "map.png")
+
+    _, (left, middle, right) = pyplot.subplots(1, 3, figsize=(14, 5.8), layout="constrained")
+    march = result.sel(time=slice("2020-03-01", "2020-03-31"))
+    lombardia = result.sel(region=result["regione"] == "Lombardia")
+    metapop.plot_map(march, "admission", summary="sum", group="regione", ax=left)
+    metapop.plot_map(result, "H", summary="peak_day", ax=middle)
+    metapop.plot_map(lombardia, "H + Q", flows="commuting", ax=right)
+    keep(left, "kinds.png", dpi=90)
+
+    dates = ["2020-03-01", "2020-03-20", "2020-04-15", "2020-06-01"]
+    axes = metapop.plot_maps(result, "H", times=dates, per_100k=True, scale="log", title=hospital)
+    keep(axes[0], "dates.png")
+
+    incubation = xr.DataArray(np.random.default_rng(1).normal(4.6, 0.15, 40), dims="draw")
+    draws = metapop.simulate(scenario, {"delta_E": 1 / incubation})
+    keep(metapop.plot_curves(draws, "admission", by="macro_area"), "curves.png")
+    keep(metapop.plot_model(result), "model.png")
+
+
+if __name__ == "__main__":
+    main()
