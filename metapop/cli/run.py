@@ -1,5 +1,6 @@
 """`metapop run`."""
 
+import sys
 from contextlib import nullcontext
 from typing import Annotated
 
@@ -46,6 +47,7 @@ def run_command(
     ] = None,
 ) -> None:
     """Run a scenario and its sweep. Write results, curves, a map and a report."""
+    fresh_process = "xarray" not in sys.modules
     from metapop.output.run_folder import write_run
     from metapop.runs.cluster import connect
     from metapop.runs.simulation import simulate
@@ -53,6 +55,10 @@ def run_command(
     require_writable(output)
     loaded = open_scenario(scenario, settings, **({"solver": {"method": solver}} if solver else {}))
     store = output / "results.zarr" if zarr or scheduler else None
+    if fresh_process and store is None:
+        # Where Dask is installed, xarray imports it unasked, which takes longer than most runs.
+        for module in ("dask.array", "dask.distributed", "distributed"):
+            sys.modules.setdefault(module, None)  # type: ignore[arg-type]
     with connect(scheduler) if scheduler else nullcontext() as client:
         result = simulate(
             loaded,

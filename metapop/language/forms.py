@@ -28,7 +28,7 @@ def read_value(entry: Entry, read_table: ValueReader | None = None) -> Value:
     if not entry.is_mapping or not entry.value:
         raise entry.expected(_FORMS)
     parts = entry.mapping()
-    if "table" in parts or list(parts) == ["column"]:
+    if "table" in parts or ("column" in parts and set(parts) <= {"column", "default", "combine"}):
         if read_table is None:
             raise entry.error("a table cannot stand here. Name a parameter that reads it.")
         return read_table(entry)

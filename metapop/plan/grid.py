@@ -1,5 +1,6 @@
 """The cells of a scenario, one for each stratum of each region, and their labels."""
 
+import difflib
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from metapop.scenario.definition import Stratification
 
 # What a key of a value names, if not the stratification of that index.
 REGIONS, DEFAULT = -1, -2
+_FORMS = ("default", "linear", "steps", "table")
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,10 @@ class Grid:
         """Number the cells by a group column."""
         if group == "region":
             return self.region_of
-        if group not in self.regions.groups:
+        level = self.regions.level(group)
+        if level is None:
             raise unknown("group column", group, ["region", *self.regions.groups], place)
-        numbers = np.unique(self.regions.groups[group], return_inverse=True)[1]
+        numbers = np.unique(self.regions.texts(level), return_inverse=True)[1]
         return np.broadcast_to(numbers, self.shape)
 
     def describe(self, stratum: int | None, region: int | None) -> str:
@@ -76,10 +79,16 @@ class Grid:
         exact = not found or label in self.regions.labels()
         if exact and (named := self.regions.find(label, place)) is not None:
             found.append((REGIONS, strata, named))
+        if (
+            not found
+            and not self.strata
+            and not difflib.get_close_matches(label, _FORMS, cutoff=0.75)
+        ):
+            raise self.regions.not_found(label, place)
         if not found:
             known = [*(name for by in self.strata for name in by.labels), *self.regions.labels()]
             kind = "region or stratum" if self.strata else "region"
-            raise unknown(kind, label, [*known, "default", "linear", "steps"], place)
+            raise unknown(kind, label, [*_FORMS, *known], place)
         if len(found) > 1:
             meant = self.strata[found[0][0]].name
             raise MetapopError(
@@ -99,7 +108,7 @@ class Grid:
             if label != "default":
                 kinds[index], cells[index] = self._find(label, choice.place)
                 # A group contains its one region, though they have the same cells.
-                breadth[index] = (len(cells[index]), label in groups)
+                breadth[index] = (len(cells[index]), label in groups or "=" in label)
         for index in sorted(cells, key=breadth.__getitem__, reverse=True):
             earlier = set(owners[cells[index]].tolist())
             rival = min(earlier - {-1}, key=breadth.__getitem__, default=None)

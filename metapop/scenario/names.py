@@ -2,8 +2,8 @@
 
 from metapop.errors import MetapopError, Place
 from metapop.language.parser import KEYWORDS
+from metapop.network.regions import RESERVED
 
-RESERVED = ("time", "day", "region", "name", "population", "default", "linear", "steps")
 # Expressions, tables and results have a use for these too.
 _TAKEN = (*RESERVED, *KEYWORDS, "t", "pi", "table", "replicate", "variant", "failure")
 
