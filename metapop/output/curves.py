@@ -261,6 +261,6 @@ def _label_values(ax: Axes, curves: list[_Curves], scale: str) -> None:
     ax.tick_params(which="both", labelsize=style.TEXT_SIZE, color=style.MUTED, labelcolor=style.INK)
     ax.tick_params(axis="y", which="both", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
-    ax.spines["bottom"].set_color(style.MUTED)
+    ax.spines["bottom"].set(color=style.MUTED, zorder=1)  # Below a curve that stays at 0.
     ax.grid(axis="y", color="#e6e8eb", linewidth=0.7)
     ax.set_axisbelow(True)

@@ -10,7 +10,7 @@ from metapop.errors import MetapopError, Place
 from metapop.files.atomic import whole_file
 from metapop.output.metadata import require_result
 
-RESULTS_FILE = "results.nc"
+RESULTS_FILE, RESULTS_STORE = "results.nc", "results.zarr"
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:
@@ -39,10 +39,8 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
 
     A file is read into memory and closed. A store, which may be larger, is read on demand.
     """
-    source = Path(path)
-    is_store = any((source / marker).is_file() for marker in ("zarr.json", ".zgroup"))
-    if source.is_dir() and not is_store:
-        source /= RESULTS_FILE
+    source = _locate(Path(path))
+    is_store = _is_store(source)
     place = Place(source)
     remedy = f"Give the folder that `metapop run` wrote, or the {RESULTS_FILE} in it."
     if not source.exists():
@@ -69,3 +67,21 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
         raise MetapopError(
             f"this is not a metapop result, or it is damaged. {remedy}", place
         ) from error
+
+
+def _is_store(path: Path) -> bool:
+    return any((path / marker).is_file() for marker in ("zarr.json", ".zgroup"))
+
+
+def _locate(path: Path) -> Path:
+    """The file or store itself, if `path` is a run's folder."""
+    if not path.is_dir() or _is_store(path):
+        return path
+    if not _is_store(path / RESULTS_STORE):
+        return path / RESULTS_FILE
+    if (path / RESULTS_FILE).exists():
+        raise MetapopError(
+            f"this folder holds two runs, {RESULTS_FILE} and {RESULTS_STORE}. Name one of them.",
+            Place(path),
+        )
+    return path / RESULTS_STORE

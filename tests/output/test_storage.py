@@ -30,8 +30,12 @@ def test_a_saved_result_opens_whole_and_can_be_mapped(result, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:The data type")
 def test_a_zarr_store_opens(result, tmp_path):
-    result.to_zarr(tmp_path / "store.zarr", consolidated=False)
-    assert_shows(plot_map(open_result(tmp_path / "store.zarr"), "I"), made_up.HEIGHTS)
+    result.to_zarr(tmp_path / "results.zarr", consolidated=False)
+    assert_shows(plot_map(open_result(tmp_path), "I"), made_up.HEIGHTS)
+    save(result.isel(time=[0]), tmp_path / "results.nc")
+    with pytest.raises(MetapopError, match="holds two runs"):
+        open_result(tmp_path)
+    assert open_result(tmp_path / "results.zarr").sizes["time"] == 21
 
 
 def test_what_is_not_a_result_is_refused(result, tmp_path):
