@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING, Any
 from metapop.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from metapop.analysis.equilibria import equilibria as equilibria
+    from metapop.analysis.final_size import final_size as final_size
+    from metapop.analysis.outcomes import evaluate as evaluate
+    from metapop.analysis.reproduction import r0 as r0
+    from metapop.analysis.reproduction import reproduction as reproduction
+    from metapop.analysis.reproduction import rt as rt
+    from metapop.analysis.sensitivity import sensitivity as sensitivity
+    from metapop.analysis.targets import solve as solve
     from metapop.calibration.admissions import reconstruct_admissions as reconstruct_admissions
+    from metapop.calibration.fitting import Fit as Fit
+    from metapop.calibration.fitting import fit as fit
+    from metapop.calibration.fitting import open_fit as open_fit
     from metapop.errors import MetapopError as MetapopError
     from metapop.errors import MetapopWarning as MetapopWarning
     from metapop.extension.context import Context as Context
@@ -43,6 +54,7 @@ if TYPE_CHECKING:
     from metapop.output.replicates import outbreak_probability as outbreak_probability
     from metapop.output.replicates import quantile_bands as quantile_bands
     from metapop.output.report import write_report as write_report
+    from metapop.output.sensitivity_plot import plot_sensitivity as plot_sensitivity
     from metapop.output.storage import open_result as open_result
     from metapop.output.storage import save as save
     from metapop.output.tables import export as export
@@ -53,7 +65,14 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `metapop --help` loads no numerical library.
 _PUBLIC = {
+    "analysis.equilibria": "equilibria",
+    "analysis.final_size": "final_size",
+    "analysis.outcomes": "evaluate",
+    "analysis.reproduction": "r0 reproduction rt",
+    "analysis.sensitivity": "sensitivity",
+    "analysis.targets": "solve",
     "calibration.admissions": "reconstruct_admissions",
+    "calibration.fitting": "Fit fit open_fit",
     "errors": "MetapopError MetapopWarning",
     "extension.context": "Context Day expression",
     "extension.effects": (
@@ -75,6 +94,7 @@ _PUBLIC = {
     "output.maps": "animate_map plot_map plot_maps",
     "output.replicates": "arrival_day outbreak_probability quantile_bands",
     "output.report": "write_report",
+    "output.sensitivity_plot": "plot_sensitivity",
     "output.storage": "open_result save",
     "output.tables": "export",
     "runs.scenario": "Scenario load",

@@ -33,4 +33,5 @@ class Model:
     mobile: tuple[str, ...]
     mixing: tuple[str, ...]
     roles: Mapping[str, tuple[str, ...]]
+    labels: Mapping[str, str]  # What plots and reports call compartments and flows.
     place: Place = NOWHERE

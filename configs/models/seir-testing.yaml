@@ -1,5 +1,4 @@
 description: SEIR with diagnosis, births and density-dependent incidence (Di Giamberardino et al.).
-# I_u: infectious and undiagnosed. I_d: diagnosed, and no longer transmitting.
 compartments: [S, E, I_u, I_d, R, D]
 parameters:
   beta: 0.22 / population  # transmissions per pair of people per day
@@ -27,3 +26,12 @@ flows:
 mobile: [S, E, I_u, R]
 mixing: [S, E, I_u, R]
 roles: {latent: E, undetected: [E, I_u], detected: I_d, recovered: R, dead: D}
+labels:
+  S: Susceptible
+  E: Exposed
+  I_u: Undiagnosed
+  I_d: Diagnosed
+  R: Recovered
+  D: Dead
+  infection: New infections
+  diagnosis: Diagnoses from symptoms

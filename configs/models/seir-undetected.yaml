@@ -1,5 +1,4 @@
 description: SEIR with undetected cases, hospitals and deaths (Barbarossa et al. 2021).
-# U: undetected. I: detected, at home. H: in hospital. R_U: recovered without detection.
 compartments: [S, E, U, I, H, R, R_U, D]
 parameters:
   beta_U: 0.5            # transmission from each infectious compartment, per day
@@ -30,3 +29,15 @@ flows:
 mobile: [S, E, U, R, R_U]
 mixing: [S, E, U, I, H, R, R_U]
 roles: {latent: E, undetected: [E, U], detected: [I, H], recovered: [R, R_U], dead: D}
+labels:
+  S: Susceptible
+  E: Exposed
+  U: Undetected
+  I: Detected, at home
+  H: In hospital
+  R: Recovered
+  R_U: Recovered undetected
+  D: Dead
+  infection: New infections
+  detection: Detected cases
+  admission: Hospital admissions

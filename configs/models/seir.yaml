@@ -10,3 +10,11 @@ flows:
   onset: {from: E, to: I, rate: alpha}
   recovery: {from: I, to: R, rate: gamma}
 roles: {latent: E, recovered: R}
+labels:
+  S: Susceptible
+  E: Exposed
+  I: Infectious
+  R: Recovered
+  infection: New infections
+  onset: Onsets
+  recovery: Recoveries

@@ -1,5 +1,4 @@
 description: Presymptomatic and asymptomatic spread, with hospitals (Bertuzzo et al. 2020).
-# P: presymptomatic. I: heavy symptoms. A: mild or no symptoms. H: in hospital. Q: in quarantine.
 compartments: [S, E, P, I, A, H, Q, R, D]
 parameters:
   beta_P: 1.26             # transmission from each infectious compartment, per day
@@ -33,3 +32,15 @@ flows:
 mobile: [S, E, P, A, R]
 mixing: [S, E, P, I, A, R]
 roles: {latent: [E, P], undetected: [E, P, I, A], detected: [Q, H], recovered: R, dead: D}
+labels:
+  S: Susceptible
+  E: Exposed
+  P: Presymptomatic
+  I: Heavy symptoms
+  A: Mild or no symptoms
+  H: In hospital
+  Q: In quarantine
+  R: Recovered
+  D: Dead
+  infection: New infections
+  admission: Hospital admissions

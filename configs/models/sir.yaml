@@ -8,3 +8,9 @@ flows:
   infection: {from: S, to: I, infectious: {I: beta}}
   recovery: {from: I, to: R, rate: gamma}
 roles: {recovered: R}
+labels:
+  S: Susceptible
+  I: Infectious
+  R: Recovered
+  infection: New infections
+  recovery: Recoveries

@@ -48,7 +48,7 @@ def run_command(
 ) -> None:
     """Run a scenario and its sweep. Write results, curves, a map and a report."""
     fresh_process = "xarray" not in sys.modules
-    from metapop.output.run_folder import write_run
+    from metapop.output.run_folder import remove_run, write_run
     from metapop.runs.cluster import connect
     from metapop.runs.simulation import simulate
 
@@ -70,4 +70,6 @@ def run_command(
             store=store,
             client=client,
         )
+    if store:
+        remove_run(output)
     announce([store] if store else write_run(result, output, plots=not no_plots))

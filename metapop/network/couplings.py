@@ -3,7 +3,7 @@
 import difflib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from metapop.language.forms import ValueReader
 from metapop.language.values import Number, Value
 from metapop.network.flow_tables import FLOW_KEYS, Edges, Flows, edges_from_table
 from metapop.network.laws import LAW_KEYS, bounded, read_law
-from metapop.network.matching import count_known, find_each
+from metapop.network.matching import GroupNotRegionError, count_known, find_each
 from metapop.network.network import Coupling, Layer
 from metapop.network.regrouping import Regrouping
 from metapop.network.sources import FlowSource, RegionSource
@@ -33,6 +33,16 @@ class CouplingReader:
     read_value: ValueReader
 
     def coupling(self, entry: Entry, kind: Flows, scale: Entry | None) -> Coupling:
+        """Flows are between the regions as read, or if they name groups, between merged ones."""
+        try:
+            return self._read(entry, kind, scale)
+        except GroupNotRegionError:
+            if self.regrouping.final.parts is None:
+                raise
+        merged = Regrouping.of(replace(self.regrouping.final, parts=None, part_of=None), None, None)
+        return replace(self, regrouping=merged)._read(entry, kind, scale)
+
+    def _read(self, entry: Entry, kind: Flows, scale: Entry | None) -> Coupling:
         parts = dict(entry.items()) if entry.is_mapping else {}
         law = next((name for name in LAW_KEYS if name in parts), None)
         if law and not self.regrouping.read.index("id").exact(law):

@@ -14,6 +14,10 @@ SKIP_HINT = " To leave out what is no region, write {table: ..., skip_unknown: t
 PlaceOf = Callable[[int], Place]
 
 
+class GroupNotRegionError(MetapopError):
+    """A label stands for several regions where one is needed."""
+
+
 def common_level(regions: Regions, labels: Sequence[str]) -> str | None:
     """The one column of the regions that holds all of these labels, if there is one.
 
@@ -64,9 +68,9 @@ def find_each(
             error = regions.not_found(label, place_of(position))
             raise MetapopError(error.message + SKIP_HINT * (skip_unknown is not None), error.place)
         if len(rows) > 1:
-            raise MetapopError(
+            raise GroupNotRegionError(
                 f"'{label}' is a group of {len(rows)} regions, but a flow joins two single "
-                "regions. Name those, as they are before any `aggregate`.",
+                "regions. Name those, or `aggregate` by that group.",
                 place_of(position),
             )
         indices[position] = rows[0]

@@ -37,6 +37,13 @@ def write_run(result: xr.Dataset, folder: Path, plots: bool) -> list[Path]:
     return [folder / name for name in written]
 
 
+def remove_run(folder: Path) -> None:
+    """Remove an earlier run's files, once a streamed run has replaced it."""
+    if (folder / RESULTS_FILE).is_file():
+        for name in _FILES:
+            (folder / name).unlink(missing_ok=True)
+
+
 def _draw(result: xr.Dataset, folder: Path) -> None:
     # Imported here, so that a run without plots does not wait for matplotlib.
     from metapop.output import overview

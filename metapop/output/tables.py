@@ -70,13 +70,21 @@ def _as_text(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
+def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
+    texts = table.select_dtypes(exclude=["number", "bool", "datetime"])
+    safe = {
+        name: cells.map({x: _as_text(str(x)) for x in cells.unique()})
+        for name, cells in texts.items()
+    }
+    return table.assign(**safe).rename(columns=_as_text)
+
+
 def _write_csv(result: xr.Dataset, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         for position, table in enumerate(_tables(result)):
-            for name in table.select_dtypes(exclude=["number", "bool", "datetime"]):
-                table[name] = table[name].map({x: _as_text(str(x)) for x in table[name].unique()})
-            table.columns = [_as_text(name) for name in table.columns]
-            table.to_csv(file, header=position == 0, index=False, lineterminator="\r\n")
+            spreadsheet_safe(table).to_csv(
+                file, header=position == 0, index=False, lineterminator="\r\n"
+            )
 
 
 def _write_geopackage(result: xr.Dataset, path: Path) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from metapop.arrays import Bools
 from metapop.errors import NOWHERE, MetapopError, Place
 from metapop.language.parser import parse_expression
 from metapop.language.values import Value
@@ -159,6 +160,13 @@ class Plan:
                 value = parse_expression(quantity, place) if isinstance(quantity, str) else quantity
                 self._further[quantity, view] = self.resolver.node(value, view)
             return self._further[quantity, view]
+
+    def covered_node_of(self, value: Value, view: View, regions: Bools) -> Node:
+        """As `node_of`, for a value that must be given for these regions."""
+        node = self.node_of(value, view)
+        with self._lock:
+            self.resolver.cover(value, view, self.grid.everywhere & regions)
+        return node
 
     @cached_property
     def numbers(self) -> dict[str, float]:

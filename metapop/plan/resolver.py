@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from metapop.arrays import Bools
+from metapop.arrays import Bools, Ints
 from metapop.errors import NOWHERE, MetapopError, Place, listing, unknown
 from metapop.language import values
 from metapop.language.values import Value
@@ -30,6 +30,13 @@ class Given:
     strata: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Numbers the cells, alike where they are summed together."""
+
+    classes: Ints
+
+
 @dataclass(frozen=True)
 class View:
     """What names mean in one kind of place."""
@@ -38,6 +45,7 @@ class View:
     people: bool = False  # Compartments are known.
     results: bool = False  # So are flows and observables.
     summed: bool = False  # They are summed over strata.
+    units: Units | None = None  # Or, if summed, over these instead.
     altered: bool = False  # Parameters are as interventions leave them.
 
 
@@ -161,7 +169,8 @@ class Resolver:
         return [schedule.knots[index] for index in np.argsort(days)]
 
     def _counted(self, people: Node, view: View) -> Node:
-        return nodes.total(people, self.grid.region_of) if view.summed else people
+        classes = view.units.classes if view.units else self.grid.region_of
+        return nodes.total(people, classes) if view.summed else people
 
     def _name(self, name: str, view: View, place: Place) -> Node:
         observables = self.definition.observables if view.results else {}

@@ -56,3 +56,12 @@ def edge_weights(links: Links, moment: Snapshot) -> Floats:
         ).T
         weights = weights * np.where(smaller < np.inf, smaller, 1.0)
     return weights
+
+
+def at_time(plan: Plan, statics: Statics, day: float) -> Snapshot:
+    """The initial state, under the parameters and the timed interventions of that day."""
+    known = dict(at_start(plan, statics).known)
+    for gate in plan.system.gates.values():
+        if not any(gate.conditions):
+            del known[gate]
+    return Snapshot(plan, statics, day, known)

@@ -41,7 +41,8 @@ class Labels:
             coords["stratum_population"] = (self.dims[1:], self.arrange(cells).copy())
         self.coords = xr.Coordinates(coords)
         self.variable_attrs = {
-            name: _describe(name, kind) for name, (kind, _) in plan.variables.items()
+            name: _describe(name, kind, definition.model.labels.get(name, name))
+            for name, (kind, _) in plan.variables.items()
         }
         self.attrs: dict[str, Any] = {
             "metapop_format": FORMAT,
@@ -86,8 +87,8 @@ def _dates(start: Any, days: Any) -> Any:
     )
 
 
-def _describe(name: str, kind: str) -> dict[str, str]:
-    attrs = {"kind": kind, "long_name": name}
+def _describe(name: str, kind: str, label: str) -> dict[str, str]:
+    attrs = {"kind": kind, "long_name": label}
     if kind == "in_force":
         measure = name.removesuffix(IN_FORCE)
         return attrs | {"long_name": f"{measure} in force", "intervention": measure}

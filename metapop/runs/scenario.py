@@ -153,7 +153,8 @@ def _used(scenario: Scenario) -> set[str]:
         used |= scenario._plan({VARIANT: Given()}).used
     for study in ("fit", "sensitivity", "solve"):
         for key, entry in definition.document.section(study).items():
-            if key not in ("parameter", "parameters"):
+            # Being studied is no use of a parameter, but standing in another's prior is.
+            if key not in ("parameter", "parameters") or entry.is_mapping:
                 used |= _with_dependencies(set(_words(entry)), definition.parameters)
     return used
 

@@ -19,7 +19,15 @@ _MOST_EXTENDS = 50
 # The mappings that merge by key; `*` is any key. All else is a value, and is replaced whole.
 _SECTIONS = {
     *("", "model", "model.parameters", "model.ranges", "model.flows", "model.flows.*"),
-    *("model.roles", "network", "network.commuting", "network.migration", "strata", "strata.*"),
+    *(
+        "model.roles",
+        "model.labels",
+        "network",
+        "network.commuting",
+        "network.migration",
+        "strata",
+        "strata.*",
+    ),
     *("parameters", "initial", "observables", "interventions", "interventions.*", "solver"),
     *("sweep", "sweep.grid", "sweep.variants", "fit", "fit.parameters", "fit.observations"),
     *("fit.observations.*", "fit.sampler", "sensitivity", "sensitivity.parameters"),
@@ -54,8 +62,11 @@ def read_document(source: Entry, chain: tuple[Path, ...] = ()) -> Entry:
         chain, document = (*chain, path.resolve()), read_yaml(path, source.place)
         if not document.is_mapping:
             raise document.expected("a scenario, with keys such as 'model', 'days' and 'network'")
-    parent = document.get("extends")
-    base = read_document(parent, chain) if parent else Entry({}, document.place)
+    base, named = Entry({}, document.place), document.get("extends")
+    parents = [] if named is None else named.value if named.is_list else [named]
+    for index, parent in enumerate(parents):
+        inherited = read_document(parent, chain)
+        base = merge_over(base, inherited) if index else inherited
     return merge_over(base, document)
 
 

@@ -14,7 +14,17 @@ from metapop.scenario.document import locate
 from metapop.scenario.names import check_name
 
 MODEL_KEYS = (
-    *("description", "compartments", "parameters", "ranges", "flows", "mobile", "mixing", "roles"),
+    *(
+        "description",
+        "compartments",
+        "parameters",
+        "ranges",
+        "flows",
+        "mobile",
+        "mixing",
+        "roles",
+        "labels",
+    ),
 )
 FLOW_KEYS = ("from", "to", "rate", "infectious", "incidence")
 _LIKE_THE_DEAD = re.compile(r"D(_\w+|\d+)?|(?i:dead|deaths?|deceased|died|fatalities)(_\w+)?")
@@ -59,6 +69,8 @@ def read_model(entry: Entry, registry: Registry, read_value: ValueReader) -> Mod
         "newly_infected": tuple(dict.fromkeys(flow.target for flow in infections if flow.target)),
     } | {role: listed(given) for role, given in entry.section("roles").items()}
     _warn_of_the_dead(entry, [c for c in compartments if _LIKE_THE_DEAD.fullmatch(c)])
+    labels = entry.section("labels")
+    labels.mapping([*compartments, *(flow.name for flow in flows)])
     described = entry.get("description")
     return Model(
         name=name,
@@ -70,6 +82,7 @@ def read_model(entry: Entry, registry: Registry, read_value: ValueReader) -> Mod
         mobile=listed(entry.get("mobile")),
         mixing=listed(entry.get("mixing")),
         roles=roles,
+        labels={name: label.text() for name, label in labels.items()},
         place=entry.place,
     )
 

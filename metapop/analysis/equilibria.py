@@ -1,0 +1,213 @@
+"""Equilibria and their stability."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+import xarray as xr
+
+from metapop.analysis.frozen import Frozen
+from metapop.analysis.members import Parameters, day_of, moment_of
+from metapop.analysis.next_generation import NextGeneration
+from metapop.analysis.reproduction import why_no_generations
+from metapop.analysis.steady import (
+    accumulating,
+    disease_free,
+    never_infected,
+    steady_state,
+    susceptible,
+)
+from metapop.arrays import Floats
+from metapop.errors import MetapopError
+from metapop.plan.evaluation import Moments
+from metapop.plan.nodes import Node
+from metapop.plan.snapshot import Snapshot
+from metapop.runs.batch import make_batch
+from metapop.runs.runner import one_member
+from metapop.runs.scenario import Source
+
+_MOST_UNKNOWNS = 2500
+_PLAIN_ITERATIONS = 150
+# Eigenvalues this near 0 belong to totals that the flows conserve.
+_NEUTRAL = 1e-8
+
+
+def equilibria(scenario: Source, parameters: Parameters = None, *, at: Any = None) -> xr.Dataset:
+    """Each compartment by `equilibrium` (disease_free, endemic, ...) and region, and `stable`.
+
+    `growth_rate` is that of the fastest disturbance. Compartments that only accumulate are left
+    out. The attribute `note` says where there are none or many. `at` is as for `r0`.
+    """
+    batch = make_batch(scenario, parameters)
+    if batch.sizes:
+        raise MetapopError("equilibria are found for one set of parameters. Select one member.")
+    plan, statics = batch.plan(), one_member(batch.inputs(np.arange(1)), 0)
+    for error in plan.faults(statics, 1).values():
+        raise error
+    moment = moment_of(plan, statics, None if at is None else day_of(at, plan, "at"))
+    found, notes = _find(moment)
+    labels, system = batch.scenario._labels, plan.system
+    states = np.array([state for state, _ in found.values()]).reshape(-1, *moment.state.shape)
+    rates = np.array([rate for _, rate in found.values()], float)
+    dims, left_out = ("equilibrium", *labels.dims[1:]), accumulating(moment)
+    variables = {
+        name: (dims, labels.arrange(states[:, c]))
+        for c, name in enumerate(system.compartments)
+        if c not in left_out
+    }
+    result = xr.Dataset(variables, labels.coords).drop_dims("time")
+    return result.assign_coords(
+        equilibrium=np.array(list(found), str),
+        growth_rate=("equilibrium", rates),
+        stable=("equilibrium", np.where(np.isnan(rates), None, rates < 0).astype(object)),  # type: ignore[call-overload]
+    ).assign_attrs(note=" ".join(notes))
+
+
+def _find(moment: Snapshot) -> tuple[dict[str, tuple[Floats, float]], list[str]]:
+    system, found, notes = moment.plan.system, {}, []
+    if reason := why_no_generations(moment.plan):
+        return {}, [f"Equilibria are undefined: {reason}."]
+    free = disease_free(moment)
+    if free is None:
+        return {}, ["There is no equilibrium: without the disease the population never settles."]
+    imported = free.inflow()[system.infected].any()
+    if imported:
+        notes.append("There is no disease-free equilibrium while cases are imported.")
+    else:
+        found["disease_free"] = free.state, NextGeneration(free).growth_rate()
+    refilled = refills(moment)
+    if not refilled and not imported:
+        notes.append(
+            "There are many disease-free equilibria, one for each number of people already infected; "
+            "this is the one with none. There is no endemic one, as the susceptible are not renewed."
+        )
+        return found, notes
+    if (free.state.sum(axis=0) == 0)[moment.state.sum(axis=0) > 0].any():
+        notes.append("Some regions empty out in the long run.")
+    endemic = list(_endemic(never_infected(moment), free))
+    for number, state in enumerate(endemic, 1):
+        if state is None:
+            notes.append("A search for an endemic equilibrium did not converge.")
+            continue
+        rate = _fastest_disturbance(moment, state)
+        found["endemic" if "endemic" not in found else f"endemic_{number}"] = state, rate
+        if math.isnan(rate):
+            notes.append(f"Stability is worked out only for up to {_MOST_UNKNOWNS:,} unknowns.")
+    if not endemic:
+        notes.append("There is no endemic equilibrium: the infection dies out from any level.")
+    elif len(endemic) > 1 or (not imported and found["disease_free"][1] < 0):
+        notes.append("There are many equilibria: unstable ones, not listed, lie between these.")
+    elif len(system.chains) > 1 or (
+        moment.plan.grid.shape[1] > 1 and not (free.commuting.matrices or free.migration.matrices)
+    ):
+        notes.append(
+            "There may be others, in which some regions or diseases stay free of infection."
+        )
+    return found, notes
+
+
+def refills(moment: Snapshot) -> bool:
+    """Whether anyone ever becomes susceptible anew."""
+    system = moment.plan.system
+    own, state = susceptible(system), np.ones(moment.state.shape)
+    anywhere = moment.with_state(state)
+    return any(
+        p.target in own and p.source not in own and anywhere[p.rate].any() for p in system.passages
+    )
+
+
+def _endemic(start: Snapshot, free: Frozen) -> Iterator[Floats | None]:
+    """At a given force of infection the system is linear, so seek a force that reproduces itself.
+
+    From above this reaches the highest equilibrium, and from below the lowest.
+    """
+    infections = [p for p in free.system.passages if p.transmission]
+    everyone, shape = list(range(len(free.state))), (len(infections), *free.state.shape[1:])
+
+    def state_at(forces: Floats) -> Floats:
+        given = dict(zip(infections, np.maximum(forces, 0).reshape(shape), strict=True))
+        state = steady_state(start, True, everyone, given)
+        if state is None:
+            raise FloatingPointError
+        return state
+
+    def next_forces(forces: Floats) -> Floats:
+        state = state_at(forces)
+        frozen = Frozen(start.with_state(state))
+        return np.array([frozen.force(passage, state) for passage in infections]).ravel()
+
+    earlier: list[Floats] = []
+    for level in (10.0, 1e-9):
+        forces = np.full(math.prod(shape), level)
+        try:
+            for _ in range(_PLAIN_ITERATIONS):
+                forces, before = next_forces(forces), forces
+                if np.allclose(forces, before, rtol=1e-10, atol=1e-18):
+                    break
+            else:
+                if level < 1 and earlier:  # Still creeping away from, or towards, no disease.
+                    continue
+                size = forces.max()
+                root = scipy.optimize.root(
+                    lambda x, size=size: next_forces(x * size) / size - x,
+                    forces / size,
+                    method="hybr" if len(forces) <= 200 else "krylov",
+                    tol=1e-10,
+                )
+                if np.abs(root.fun).max() > 1e-8:
+                    raise FloatingPointError
+                forces = np.where(root.x > 1e-6, root.x * size, 0)
+        except FloatingPointError:
+            yield None
+            return
+        if forces.max() < 1e-14:
+            return
+        if not any(
+            np.allclose(forces, other, rtol=1e-4, atol=1e-6 * other.max()) for other in earlier
+        ):
+            earlier.append(forces)
+            yield state_at(forces)
+
+
+def _fastest_disturbance(moment: Snapshot, state: Floats) -> float:
+    """The largest real part among the Jacobian's eigenvalues, conserved totals apart."""
+    moving = np.zeros(state.shape, bool)
+    moving[[c for c in range(len(state)) if c not in accumulating(moment)]] = True
+    moving &= state.sum(axis=0) > 0
+    count = int(moving.sum())
+    if count > _MOST_UNKNOWNS:
+        return math.nan
+    steps = (1e-5 * state + 1e-12 * state.sum(axis=0))[moving]
+    nudges = np.zeros((count, *state.shape))
+    nudges[:, moving] = np.diag(steps)
+    at = moment.with_state(state)
+    jacobian = (_slopes(at, state + nudges) - _slopes(at, state - nudges))[:, moving] / (
+        2 * steps[:, None]
+    )
+    values = np.linalg.eigvals(jacobian)
+    return float(values.real[np.abs(values) > _NEUTRAL].max(initial=-math.inf))
+
+
+def _slopes(moment: Snapshot, states: Floats) -> Floats:
+    system, frozen = moment.plan.system, Frozen(moment)
+    known: dict[Node, Floats] = {node: x[None, None] for node, x in moment.known.items()}
+    known |= {stock: states[None, :, stock.compartment] for stock in system.stocks}
+    rates, slopes = Moments(moment.statics, np.array([moment.time]), known), np.zeros(states.shape)
+    for passage in system.passages:
+        flow = (
+            frozen.force(passage, states, states)
+            if passage.transmission
+            else rates[passage.rate][0]
+        )
+        if passage.source is not None:
+            flow = flow * states[:, passage.source]
+            slopes[:, passage.source] -= flow
+        if passage.target is not None:
+            slopes[:, passage.target] += flow
+    mobile = states[:, sorted(system.mobile)]
+    slopes[:, sorted(system.mobile)] += (
+        frozen.migration.arriving(mobile) - frozen.migration.away * mobile
+    )
+    return slopes

@@ -1,0 +1,150 @@
+"""How many are left susceptible when the epidemic is over."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from metapop.analysis.equilibria import refills
+from metapop.analysis.frozen import Frozen
+from metapop.analysis.members import Parameters, along_run, tabulate
+from metapop.analysis.next_generation import NextGeneration
+from metapop.analysis.reproduction import why_no_generations
+from metapop.analysis.steady import susceptible
+from metapop.arrays import Floats
+from metapop.limits import MAX_DAYS
+from metapop.plan import nodes
+from metapop.plan.evaluation import Statics
+from metapop.plan.nodes import Varies
+from metapop.plan.plan import Plan
+from metapop.plan.resolver import Given
+from metapop.plan.snapshot import at_time
+from metapop.runs.batch import make_batch
+from metapop.runs.runner import Runner
+from metapop.runs.scenario import Scenario, Source
+
+_HORIZONS = (512, 2048, 8192, MAX_DAYS)
+_MOST_ITERATIONS = 100_000
+
+
+def final_size(scenario: Source, parameters: Parameters = None) -> xr.Dataset:
+    """By region: `final_susceptible`, the final size `relation`, and `relation_error` between them.
+
+    The first runs the scenario on, with its interventions, until the infection is gone. The
+    relation starts from the state after the last change and holds the population constant. Each
+    is NaN where it is undefined, and the attribute `note` says why.
+    """
+    batch = make_batch(scenario, parameters)
+    finder = FinalSize(batch.scenario, batch.given)
+
+    def work(statics: Statics) -> dict[str, Floats]:
+        return {
+            "final_susceptible": finder.accurate(statics),
+            "relation": finder.by_relation(statics),
+        }
+
+    found = tabulate(batch, work, {"final_susceptible": ("region",), "relation": ("region",)})
+    exact = found["final_susceptible"]
+    error = (found["relation"] - exact) / exact.where(exact > 0)
+    return found.assign(relation_error=error).assign_attrs(note=" ".join(finder.notes))
+
+
+class FinalSize:
+    def __init__(self, scenario: Scenario, given: Mapping[str, Given]) -> None:
+        self.scenario, self.given, self.plan = scenario, given, scenario._plan(given)
+        self.susceptible = susceptible(self.plan.system)
+        self.notes: dict[str, None] = {}
+        self._drivers = list(nodes.descend(_rates(self.plan)))
+
+    def _undefined(self, note: str) -> Floats:
+        self.notes[note] = None
+        return np.full(self.plan.grid.shape[1], math.nan)
+
+    def _last_change(self, statics: Statics) -> int:
+        gates = [impulse.gate for impulse in self.plan.system.impulses]
+        times = [np.zeros(1)]
+        for node in (*self._drivers, *gates):
+            if isinstance(node, nodes.Curve | nodes.Gate):
+                times += [
+                    statics[x].ravel() for x in node.parts[: 1 + isinstance(node, nodes.Gate)]
+                ]
+        every = np.concatenate(times)
+        return min(math.ceil(every[np.isfinite(every)].max()), MAX_DAYS)
+
+    def accurate(self, statics: Statics) -> Floats:
+        if not self.susceptible:
+            return self._undefined("There is no final size: no flow has 'infectious'.")
+        last = self._last_change(statics)
+        if refills(at_time(self.plan, statics, last)):
+            return self._undefined("There is no final size: the susceptible are renewed.")
+        for days in (days for days in _HORIZONS if days >= min(2 * last, MAX_DAYS)):
+            plan = self.scenario._plan(self.given, days=days)
+            stocks = plan.system.stocks
+            wanted = {"left": self.susceptible, "infected": plan.system.infected}
+            runner = Runner(
+                plan, {k: nodes.add_up(stocks[c] for c in x) for k, x in wanted.items()}, days // 2
+            )
+            arrays = runner.allocate(1)
+            for error in runner.run(statics.inputs, arrays).values():
+                raise error
+            (_, halfway, left), (_, earlier, infected) = (x[0].sum(axis=1) for x in arrays.values())
+            over = (infected <= earlier + 1e-250).all() and (
+                infected <= 1e-10 * left.sum() + 1e-9
+            ).all()
+            if over and (days == MAX_DAYS or np.allclose(left, halfway, rtol=1e-4, atol=1e-3)):
+                return np.array(left)
+        return self._undefined(
+            f"There is no final size: the infection lasts over {MAX_DAYS:,} days."
+        )
+
+    def by_relation(self, statics: Statics) -> Floats:
+        """ln(S / S at the end) is the force of infection from all the days yet spent infected."""
+        last = self._last_change(statics)
+        plan = self.scenario._plan(self.given, days=last)
+        frozen = Frozen(next(along_run(plan, statics, [last])))
+        if reason := why_no_generations(plan) or self._obstacle(frozen):
+            return self._undefined(f"The final size relation does not apply: {reason}.")
+        generations, state = NextGeneration(frozen), frozen.state
+        infections = [passage for passage in plan.system.passages if passage.transmission]
+        entering = state
+        # Rising from the present cases, so that a region that none can reach stays untouched.
+        for _ in range(_MOST_ITERATIONS):
+            days = generations.days_infected(entering)
+            exposures = [frozen.force(passage, days) for passage in infections]
+            exposure, later = np.zeros(state.shape), state.copy()
+            for passage, own in zip(infections, exposures, strict=True):
+                exposure[passage.source] += own
+            each = -state * np.expm1(-exposure) / np.maximum(exposure, 1e-300)
+            for passage, own in zip(infections, exposures, strict=True):
+                if passage.target is not None:
+                    later[passage.target] += each[passage.source] * own
+            if np.allclose(later, entering, rtol=1e-11, atol=0):
+                left: Floats = (state * np.exp(-exposure))[self.susceptible].sum(axis=(0, 1))
+                return left
+            entering = later
+        return self._undefined("The final size relation did not converge.")
+
+    def _obstacle(self, frozen: Frozen) -> str | None:
+        system, own = frozen.system, self.susceptible
+        for node in self._drivers:
+            if isinstance(node, nodes.Clock) or node.varies & Varies.RUN:
+                return "the rates never stop changing"
+        if frozen.migration.matrices:
+            return "people keep migrating"
+        if frozen.inflow().any():
+            return "people keep arriving"
+        for passage in system.passages:
+            touches = passage.target in own or (passage.source in own and not passage.transmission)
+            if touches and frozen.moment[passage.rate].any():
+                return f"'{passage.name}' changes the susceptible too"
+        return None
+
+
+def _rates(plan: Plan) -> list[nodes.Node]:
+    system = plan.system
+    rates = [*(p.rate for p in system.passages), *system.contacts]
+    rates += [rate for each in system.transmissions for rate in each.rates.values()]
+    for links in filter(None, (system.commuting, system.migration)):
+        rates += [links.outbound, *(node for factor in links.factors for node in factor.nodes)]
+    return rates

@@ -1,0 +1,92 @@
+"""What every analysis of a batch needs: its members, at the start or along their runs."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from metapop.arrays import Floats
+from metapop.errors import MetapopError, Place
+from metapop.language.entry import Entry
+from metapop.plan.evaluation import Statics
+from metapop.plan.plan import Plan
+from metapop.plan.snapshot import Snapshot, at_start, at_time
+from metapop.runs.batch import Batch
+from metapop.runs.job import report_failures
+from metapop.runs.parallel import progress_bar
+from metapop.runs.runner import Failures, Runner, one_member
+from metapop.scenario.sweeps import read_point
+
+T = TypeVar("T")
+Parameters = Mapping[str, Any] | xr.Dataset | None
+
+
+def day_of(time: Any, plan: Plan, key: str) -> float:
+    """A date or a number, as days since the start."""
+    return read_point(Entry.of(time, Place(key=key)), plan.definition.timeline)
+
+
+def midnight(entry: Entry, plan: Plan) -> int:
+    day = read_point(entry, plan.definition.timeline)
+    if not day.is_integer() or not 0 <= day <= plan.definition.timeline.days:
+        raise entry.expected(
+            f"a midnight of the run, which has {plan.definition.timeline.days} days"
+        )
+    return int(day)
+
+
+def moment_of(plan: Plan, statics: Statics, day: float | None) -> Snapshot:
+    return at_start(plan, statics) if day is None else at_time(plan, statics, day)
+
+
+def along_run(plan: Plan, statics: Statics, days: Sequence[int]) -> Iterator[Snapshot]:
+    """One member's snapshots on these days of its run."""
+    system = plan.system
+    told = (*system.stocks, *system.gates.values(), *system.dailies, *system.controls)
+    runner = Runner(plan, {node: node for node in told})
+    arrays = runner.allocate(1)
+    for error in runner.run(statics.inputs, arrays).values():
+        raise error
+    return (
+        Snapshot(plan, statics, day, {node: x[0, day] for node, x in arrays.items()})
+        for day in days
+    )
+
+
+def each_member(
+    plan: Plan,
+    inputs: Mapping[str, Floats],
+    members: int,
+    work: Callable[[Statics], T],
+    title: str | None = None,
+) -> tuple[list[T | None], Failures]:
+    failures, answers = plan.faults(Statics(inputs), members), []
+    with progress_bar(title or "", members, title is not None) as advance:
+        for member in range(members):
+            try:
+                answers.append(None if member in failures else work(one_member(inputs, member)))
+            except MetapopError as error:
+                answers.append(None)
+                failures[member] = error
+            advance(1)
+    return answers, failures
+
+
+def tabulate(
+    batch: Batch, work: Callable[[Statics], Mapping[str, Any]], dims: Mapping[str, tuple[str, ...]]
+) -> xr.Dataset:
+    """`work` on every member, labelled; NaN where one fails."""
+    inputs = batch.inputs(np.arange(batch.members))
+    answers, failures = each_member(batch.plan(), inputs, batch.members, work, "Analysing")
+    report_failures(batch, failures)
+    first = next(answer for answer in answers if answer is not None)
+    return xr.Dataset(
+        {
+            name: batch.label(
+                [x[name] if x else np.full(np.shape(first[name]), math.nan) for x in answers], own
+            )
+            for name, own in dims.items()
+        }
+    )

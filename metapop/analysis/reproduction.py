@@ -1,0 +1,116 @@
+"""Reproduction numbers, derived from the model's flows."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from metapop.analysis.frozen import Frozen
+from metapop.analysis.members import Parameters, along_run, day_of, midnight, moment_of, tabulate
+from metapop.analysis.next_generation import NextGeneration
+from metapop.analysis.steady import disease_free
+from metapop.arrays import Floats
+from metapop.errors import Place
+from metapop.language.entry import Entry
+from metapop.plan import nodes
+from metapop.plan.evaluation import Statics
+from metapop.plan.plan import Plan
+from metapop.plan.snapshot import Snapshot
+from metapop.runs.batch import make_batch
+from metapop.runs.scenario import Source
+
+
+def why_no_generations(plan: Plan) -> str | None:
+    """New infections are known only by the `infectious` key of their flows."""
+    system = plan.system
+    if not system.transmissions:
+        return "no flow has 'infectious', so nothing counts as a new infection"
+    infected = {system.stocks[c] for c in system.infected}
+    for passage in system.passages:
+        enters = passage.target in system.infected and passage.source not in system.infected
+        if enters and not passage.transmission and infected & set(nodes.descend([passage.rate])):
+            return f"the rate of '{passage.name}' hides infections; write it with 'infectious'"
+    return None
+
+
+def at_equilibrium(moment: Snapshot, coupled: bool = True) -> NextGeneration | None:
+    frozen = None if why_no_generations(moment.plan) else disease_free(moment, coupled)
+    return frozen and NextGeneration(frozen)
+
+
+def network_r0(moment: Snapshot) -> float:
+    generations = at_equilibrium(moment)
+    return generations.radius() if generations else math.nan
+
+
+def isolated_r0(moment: Snapshot) -> Floats:
+    generations = at_equilibrium(moment, coupled=False)
+    return generations.by_region() if generations else np.full(moment.plan.grid.shape[1], math.nan)
+
+
+def effective(moment: Snapshot) -> tuple[float, Floats]:
+    """Rt of the network and by region."""
+    if why_no_generations(moment.plan):
+        return math.nan, np.full(moment.plan.grid.shape[1], math.nan)
+    generations = NextGeneration(Frozen(moment))
+    return generations.radius(), generations.by_region()
+
+
+def r0(scenario: Source, parameters: Parameters = None, *, at: Any = None) -> xr.DataArray:
+    """R0 of the whole network at the disease-free equilibrium; NaN where it is undefined.
+
+    It takes the parameters at t = 0 and no interventions; or with `at`, a date or day, the
+    parameters and timed interventions of that time.
+    """
+    batch = make_batch(scenario, parameters)
+    plan = batch.plan()
+    day = None if at is None else day_of(at, plan, "at")
+    return tabulate(
+        batch, lambda statics: {"R0": network_r0(moment_of(plan, statics, day))}, {"R0": ()}
+    )["R0"]
+
+
+def reproduction(scenario: Source, parameters: Parameters = None, *, at: Any = None) -> xr.Dataset:
+    """`R0` as `r0` gives it, `R0_isolated` by region, `R0_share` by compartment, `growth_rate`."""
+    batch = make_batch(scenario, parameters)
+    plan = batch.plan()
+    day = None if at is None else day_of(at, plan, "at")
+    infectious = sorted({c for each in plan.system.transmissions for c in each.rates})
+
+    def work(statics: Statics) -> dict[str, Any]:
+        moment = moment_of(plan, statics, day)
+        found = at_equilibrium(moment)
+        return {
+            "R0": found.radius() if found else math.nan,
+            "R0_isolated": isolated_r0(moment),
+            "R0_share": list(found.shares().values()) if found else [math.nan] * len(infectious),
+            "growth_rate": found.growth_rate() if found else math.nan,
+        }
+
+    dims = {"R0": (), "R0_isolated": ("region",), "R0_share": ("compartment",), "growth_rate": ()}
+    names = [plan.system.compartments[c] for c in infectious]
+    return tabulate(batch, work, dims).assign_coords(compartment=names)
+
+
+def rt(
+    scenario: Source, parameters: Parameters = None, *, times: Sequence[Any] | None = None
+) -> xr.Dataset:
+    """`Rt` and `Rt_region` along the deterministic run, at every midnight or at `times`.
+
+    They take the state and the interventions of that moment. A region's is the number of people,
+    anywhere, whom a case who lives there infects.
+    """
+    batch = make_batch(scenario, parameters)
+    plan, days = batch.plan(), list(range(batch.scenario.days + 1))
+    if times is not None:
+        days = [midnight(entry, plan) for entry in Entry.of(times, Place(key="times")).sequence()]
+
+    def work(statics: Statics) -> dict[str, Any]:
+        whole, by_region = zip(*map(effective, along_run(plan, statics, days)), strict=True)
+        return {"Rt": whole, "Rt_region": by_region}
+
+    found = tabulate(batch, work, {"Rt": ("moment",), "Rt_region": ("moment", "region")})
+    calendar = batch.scenario._labels.coords["time"].isel(time=days)
+    return found.rename_dims(moment="time").assign_coords(calendar.coords)
