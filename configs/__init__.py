@@ -1,8 +1,25 @@
 """The built-in models and scenarios."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
+import metapop
 from metapop import hookimpl
+
+__all__ = ["stored_fit"]
+
+
+def stored_fit(name: str) -> metapop.Fit:
+    """The fit behind a bundled scenario's values, with its posterior if it has one."""
+    folders = {
+        path.parent.name: path.parent for path in Path(__file__).parent.glob("fitted/*/fit.nc")
+    }
+    if name not in folders:
+        raise metapop.MetapopError(
+            f"no fit is stored for '{name}'. Choose from: {', '.join(sorted(folders))}."
+        )
+    return metapop.open_fit(folders[name], _files("scenarios")[name])
 
 
 def _files(folder: str) -> dict[str, Path]:

@@ -1,14 +1,72 @@
-description: The first wave in Italy's 107 provinces, on modelled commuting.
+description: |
+  The first wave in Italy's 107 provinces, on modelled commuting; deaths (D) are not calibrated.
+  After Bertuzzo et al., medRxiv 2020.04.30.20083568. It is fitted to hospital admissions up to
+  24 April, so look at `admission`. From then on the lockdown's transmission is held.
+
+# The fitted values: see `fit` below for what each is.
+extends: ../fitted/italy-provinces/values.yaml
+
 model: sepia
 start: 2020-01-20
-days: 180
+end: 2020-07-31
 network:
   regions: italy-provinces
+  # A gravity law, not the census. It links Sardinia to nothing outside it, so the island's
+  # epidemic grows from its own fitted seeds.
   commuting: {flows: italy-gravity, contact_share: 0.5}
+
 parameters:
-  beta_P: 1.26
+  beta_P: beta_P0
+  beta_A: mild_ratio * beta_P
+  # The share of transmission that is left. It falls in three stages.
+  transmission:
+    linear:
+      2020-02-24: 1
+      2020-02-26: r1
+      2020-03-08: r1
+      2020-03-10: r1 * r2
+      2020-03-22: r1 * r2 * r3
+  # The share of outbound commuting that is left: an assumed decline, the same everywhere.
+  mobility: {linear: {2020-02-24: 1, 2020-03-11: 0.5}}
+
 initial:
-  E: {Lodi: 100, Bergamo: 20, Cagliari: 1}
+  E: exposed
+
 interventions:
   - use: distancing
-    reduction: {linear: {35: 0, 37: 0.1, 48: 0.1, 50: 0.406, 62: 0.65}}
+    reduction: 1 - transmission
+    start: 2020-02-24
+  - use: travel_restriction
+    reduction: 1 - mobility
+    direction: out
+    start: 2020-02-24
+
+fit:
+  observations:
+    admissions:
+      table: italy-admissions
+      to: 2020-04-24
+      model: admission
+      likelihood: negative_binomial
+      omega: omega
+  parameters:
+    # Presymptomatic transmission before any measure, and the later stages' relative to it.
+    beta_P0: {bounds: [0.5, 3], log: true, guess: 1}
+    mild_ratio: {bounds: [0.02, 0.5], guess: 0.1}
+    # What each stage of the measures leaves of the transmission before it.
+    r1: {bounds: [0.1, 1], log: true, guess: 0.8}
+    r2: {bounds: [0.1, 1], log: true, guess: 0.8}
+    r3:
+      by: regione
+      bounds: [0, 1]
+      guess: 0.5
+      prior: {normal: {mean: r3_mean, sd: r3_sd}}
+    r3_mean: {bounds: [0, 1], guess: 0.5}
+    r3_sd: {bounds: [0.001, 0.5], guess: 0.1}
+    # The admissions' variance over their mean.
+    omega: {bounds: [1, 20], guess: 3}
+    # People in E on 20 January. They also stand for later arrivals, so they need not be whole.
+    # The data begin five weeks later, and can hardly tell fewer seeds from faster early growth:
+    # a lower floor here raises beta_P0 and lowers r1. Their product stays the same.
+    exposed: {by: region, bounds: [0.001, 1000], log: true, guess: 1}
+  sampler: {draws: 25}  # of each of the 16 chains

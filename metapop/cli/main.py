@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from metapop.cli import data, draw, inspect, new, run, study
+from metapop.cli import data, draw, fit, inspect, new, run, study
 from metapop.errors import MetapopError, MetapopWarning
 from metapop.version import VERSION
 
@@ -21,7 +21,7 @@ app.command("run")(run.run_command)
 app.command("check")(inspect.check_command)
 app.command("list")(inspect.list_command)
 app.command("analyze")(study.analyze_command)
-app.command("fit")(study.fit_command)
+app.command("fit")(fit.fit_command)
 app.command("sensitivity")(study.sensitivity_command)
 app.command("solve")(study.solve_command)
 app.command("map")(draw.map_command)

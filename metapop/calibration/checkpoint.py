@@ -1,0 +1,86 @@
+"""Saving a sampler's state, and taking it up again."""
+
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from metapop.arrays import Floats
+from metapop.calibration.dream import Dream, Record
+from metapop.errors import MetapopError, Place
+from metapop.files.atomic import whole_file
+from metapop.version import FORMAT
+
+_ARRAYS = ("seeds", "states", "densities", "log_scales", "tries", "distances")
+_RECORDS = ("archive", "draws")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Chains, and the map from their coordinates to the parameters' own scales."""
+
+    centre: Floats
+    root: Floats
+    dream: Dream
+
+
+def of_another_run(path: Path) -> MetapopError:
+    return MetapopError(
+        "this checkpoint is of another scenario, other data or other sampler settings. Delete it, "
+        "or write elsewhere.",
+        Place(path),
+    )
+
+
+def write_checkpoint(path: Path, run: Run, identity: str) -> None:
+    dream = run.dream
+    records: dict[str, Record] = {name: getattr(dream, name) for name in _RECORDS}
+    state = {
+        "identity": identity,
+        "step": dream.step,
+        "warmup": dream.warmup,
+        "random": dream.random.bit_generator.state,
+    } | {name: [len(record.rows), record.stride] for name, record in records.items()}
+    arrays = {name: getattr(dream, name) for name in _ARRAYS}
+    arrays |= {name: record.kept for name, record in records.items()}
+    arrays |= {"centre": run.centre, "root": run.root}
+    with whole_file(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, metapop_format=FORMAT, state=json.dumps(state), **arrays)
+
+
+def read_checkpoint(path: Path, identity: str) -> Run:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        if arrays["metapop_format"] != FORMAT:
+            raise MetapopError(
+                f"this checkpoint has format {arrays['metapop_format']}, and this version reads "
+                f"format {FORMAT}. Upgrade metapop, or delete it.",
+                Place(path),
+            )
+        state = json.loads(str(arrays["state"]))
+        if state["identity"] != identity:
+            raise of_another_run(path)
+        random = np.random.default_rng()
+        random.bit_generator.state = state["random"]
+        parts = {name: arrays[name] for name in _ARRAYS}
+        parts |= {name: _record(arrays[name], *state[name]) for name in _RECORDS}
+        return Run(
+            arrays["centre"],
+            arrays["root"],
+            Dream(warmup=state["warmup"], random=random, step=state["step"], **parts),
+        )
+    except MetapopError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise MetapopError(
+            "this is not a checkpoint, or it is damaged. Delete it to start again.", Place(path)
+        ) from error
+
+
+def _record(kept: Floats, capacity: int, stride: int) -> Record:
+    rows = np.zeros((capacity, *kept.shape[1:]))
+    rows[: len(kept)] = kept
+    return Record(rows, len(kept), stride)
