@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["METAPOP_OFFLINE"] = "1"
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # Tests already run side by side.
 os.environ["MPLBACKEND"] = "Agg"
 if os.environ.get("METAPOP_DATA"):
     os.environ["METAPOP_DATA"] = str(Path(os.environ["METAPOP_DATA"]).resolve())

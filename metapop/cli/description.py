@@ -112,6 +112,11 @@ def _studies(scenario: Scenario) -> Iterator[tuple[str, str]]:
         "Engine",
         "stochastic" if job.seed is not None else f"deterministic, {definition.options.method}",
     )
+    if definition.document.get("fit"):
+        from metapop.calibration.settings import read_fit_settings
+
+        fit = read_fit_settings(scenario)
+        yield "Fit", f"of {listing(x.name for x in fit.parameters)}"
     if definition.document.get("sensitivity"):
         from metapop.analysis.sensitivity import Design
 

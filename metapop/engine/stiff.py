@@ -8,11 +8,13 @@ import scipy.integrate
 import scipy.sparse
 
 from metapop.arrays import Floats
+from metapop.engine.accuracy import NEGLIGIBLE
 from metapop.engine.program import NOT_FINITE, OUT_OF_RANGE
 from metapop.engine.workspace import Outcome, Settings, Workspace
 
 _SOLVERS = {"radau": scipy.integrate.Radau, "bdf": scipy.integrate.BDF}
 _DENSE_UP_TO = 300
+_SMALLEST = 1e-120  # SciPy squares its error ratios.
 # SciPy bounds the mean error where the compiled solver bounds the worst.
 _CAUTION = {"radau": 0.1, "bdf": 0.002}
 
@@ -26,6 +28,7 @@ class StiffRun:
         cells = np.arange(program.strata)[:, None] * space.span + np.arange(program.regions)
         self.index = (self.variables[:, None, None] * space.pitch + cells).ravel()
         self.tallies = slice(program.compartments * cells.size, None)
+        self.reached = np.zeros((program.chain_of.max() + 1, cells.size), bool)
         self.rtol = max(settings.rtol * _CAUTION[settings.method], 1e-13)
         self.sparsity = self._sparsity() if len(self.index) > _DENSE_UP_TO else None
 
@@ -49,7 +52,9 @@ class StiffRun:
         for chain in range(chain_of.max() + 1):
             members = np.flatnonzero(chain_of == chain)
             infected = by_variable[members].sum(axis=0)
-            least = np.where(infected > 0, 1e-100, 1e-9 * min(infected.max() or 1, 1))
+            self.reached[chain] |= infected > NEGLIGIBLE
+            front = NEGLIGIBLE * min(infected.max() or 1, 1)
+            least = np.where(self.reached[chain], _SMALLEST, front)
             scale[members] = np.clip(infected, least, 1)
         return scale.ravel() * self.rtol
 

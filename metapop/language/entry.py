@@ -24,6 +24,7 @@ class Entry:
     place: Place = NOWHERE
     typed: str | None = None  # A scalar as it was typed, since YAML reads the id 098 as 98.
     file: Path | None = None  # Set once the entry has been read as a path.
+    is_word: bool = False  # Set once it has been read as text.
 
     @classmethod
     def of(cls, value: Any, place: Place = NOWHERE, depth: int = 0) -> Entry:
@@ -108,6 +109,7 @@ class Entry:
     def text(self) -> str:
         if not self.is_scalar:
             raise self.expected("a word")
+        self.is_word = True
         return self.typed if self.typed is not None else str(self.value)
 
     def choice(self, kind: str, choices: Collection[str]) -> str:
@@ -154,7 +156,7 @@ class Entry:
             return [entry.plain() for entry in self.value]
         if self.file is not None:
             return str(self.file)
-        if self.typed is not None and self.typed.isdigit() and self.typed != str(self.value):
+        if self.is_word and self.typed is not None and self.typed != str(self.value):
             return self.typed
         return self.value
 

@@ -101,6 +101,7 @@ class People:
         others = [counts.get(name, Const(0)) for name in compartments[1:]]
         if not self.whole:
             return (op("max", rest, ZERO), *others)
+        others = [op("where", op("<=", ZERO, rest + ONE), count, ZERO) for count in others]
         by_class = [
             self.grid.region_of,
             *(classes.get(c, self.grid.region_of) for c in compartments[1:]),
@@ -132,13 +133,16 @@ class People:
 
 
 def _round_state(classes: Sequence[Ints], residents: Floats, *counts: Floats) -> Floats:
-    """Whole people, with compartments on the last axis."""
+    """Whole people, with compartments on the last axis. `classes[0]` is by region."""
     rounded = np.broadcast_arrays(*map(whole_people, (residents, *counts), classes))
     state = np.stack(rounded, axis=-1)
     state[..., 0] -= state[..., 1:].sum(axis=-1)
-    # Where all start elsewhere, several counts may have rounded up past the residents.
-    while len(short := np.argwhere(state[..., 0] < 0)):
-        cells = tuple(short.T)
-        state[(*cells, state[cells].argmax(axis=-1))] -= 1
-        state[(*cells, 0)] += 1
+    # Several counts may round up past a stratum's size. Another stratum makes room if it can.
+    for member, stratum, region in np.argwhere(state[..., 0] < 0):
+        cells = state[member, :, region]
+        while cells[stratum, 0] < 0:
+            roomiest = cells[:, 0].argmax()
+            spare = (roomiest, 0) if cells[roomiest, 0] > 0 else (stratum, cells[stratum].argmax())
+            cells[spare] -= 1
+            cells[stratum, 0] += 1
     return state
