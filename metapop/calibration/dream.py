@@ -13,7 +13,7 @@ from metapop.arrays import Bools, Floats, Ints
 LogDensity = Callable[[Floats], Floats]
 
 _SNOOKER_SHARE = 0.1
-_LEAP_SHARE = 0.2  # Of the jumps in all dimensions: the whole difference, to reach another peak.
+_LEAP_SHARE = 0.1  # Jumps by a whole difference in all dimensions, which can reach another peak.
 _FIRST_STRIDE = 10
 _MOST_ARCHIVED, _MOST_DRAWS = 512, 1024  # For each chain.
 _ACCEPTANCE = 0.25
@@ -84,7 +84,8 @@ class Dream:
         kinds = np.asarray(random.choice(len(sizes), chains, p=chances))
         first, second, pivot = self._from_archive(3)
         snooker = random.random(chains) < _SNOOKER_SHARE
-        leap = (random.random(chains) < _LEAP_SHARE) & (sizes[kinds] == size)
+        leap = random.random(chains) < _LEAP_SHARE
+        kinds[leap] = len(sizes) - 1
         moving = random.random((chains, size)).argsort(axis=1) < sizes[kinds, None]
         rate = np.where(leap, 1, np.exp(self.log_scales[kinds]) * 2.38 / np.sqrt(2 * sizes[kinds]))
         jitter = random.uniform(0.95, 1.05, (chains, size))

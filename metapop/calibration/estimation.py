@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import stats
 
 from metapop.arrays import Bools, Floats
-from metapop.calibration.minimising import Minimum, Squares, one_blas_thread
+from metapop.calibration.minimising import Squares, one_blas_thread
 from metapop.calibration.problem import Noise, Problem
 from metapop.calibration.space import Space
 from metapop.calibration.spreads import update_spreads
+from metapop.calibration.starts import best_of_starts
 from metapop.errors import MetapopError
 
 _MOST_ROUNDS = 40
@@ -78,7 +78,7 @@ def _estimate_period(problem: Problem, period: int, earlier: Estimate) -> Estima
         )
     problem.require_possible(earlier.point)
     noise, least_noise = _first_noise(problem, earlier.point)
-    best, troubles = _best_of_starts(problem, squares_of(problem, free, noise), earlier.point)
+    best, troubles = best_of_starts(problem, squares_of(problem, free, noise), earlier.point)
     point, errors, freedom, settled = best.point, np.empty(0), np.inf, False
     for _ in range(_MOST_ROUNDS):
         residuals, jacobian = squares_of(problem, free, noise).linearise(point)
@@ -138,20 +138,3 @@ def _with_period(covariance: Floats, squares: Squares, point: Floats, variance: 
     whole = response @ covariance @ response.T
     whole[np.ix_(free, free)] += inverse
     return np.asarray(whole)
-
-
-def _best_of_starts(problem: Problem, squares: Squares, guess: Floats) -> tuple[Minimum, list[str]]:
-    settings, space, free = problem.settings, problem.space, squares.free
-    starts = np.tile(guess, (settings.starts, 1))
-    if settings.starts > 1 and free.any():
-        low = np.where(np.isfinite(space.low), space.low, guess - space.typical)[free]
-        high = np.where(np.isfinite(space.high), space.high, guess + space.typical)[free]
-        design = stats.qmc.LatinHypercube(len(low), rng=settings.seed).random(len(starts) - 1)
-        starts[1:, free] = low + design * (high - low)
-    ends = sorted((squares.minimise(x, settings.method) for x in starts), key=lambda x: x.cost)
-    if len(ends) > 1 and ends[1].cost > 1.01 * ends[0].cost + 1e-6:
-        return ends[0], [
-            f"Only one of {len(ends)} starts reached the best fit, so there may be a better one "
-            "still. Raise 'starts', or narrow the bounds."
-        ]
-    return ends[0], []

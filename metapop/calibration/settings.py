@@ -41,6 +41,7 @@ class FitSettings:
     observations: tuple[Observation, ...]
     parameters: tuple[FreeParameter, ...]
     spreads: frozenset[str]  # The parameters that only set an `sd` or an `omega`.
+    events: frozenset[str]  # Those that set a time.
     periods: tuple[Period, ...]
     method: str
     starts: int
@@ -68,6 +69,7 @@ def read_fit_settings(scenario: Scenario) -> FitSettings:
         observations=observations,
         parameters=parameters,
         spreads=_find_spreads(freed, observations, parameters),
+        events=frozenset(_inputs(freed.resolver.times)),
         periods=_read_periods(section, parameters, plan),
         method=method.choice("method", METHODS) if method else METHODS[0],
         starts=starts.whole_number(1, 10_000) if starts else 1,

@@ -60,9 +60,8 @@ def fit_command(
     words += ["--posterior"] * posterior
     for option, value in (("--steps", steps), ("--seed", seed)):
         words += [] if value is None else [option, str(value)]
-    announce(
-        write_fit(fitted, output, not no_plots, shlex.join([*words, "-o", output.name or "."]))
-    )
+    command = shlex.join([*words, "-o", output.name or "."])
+    announce(write_fit(fitted, output, not no_plots, command))
 
 
 def _estimates(fitted: Fit) -> Iterator[str]:
@@ -81,6 +80,6 @@ def _agreement(fitted: Fit) -> Iterator[str]:
     for name, series in fitted.r2.groupby("observation", sort=False):
         r2 = series.droplevel("observation")
         if len(r2) > 6:
-            yield f"R² of {name}: median {r2.median():.3f} in {len(r2)} series, least {r2.min():.3f}"
+            yield f"R² of {name}: median {r2.median():.3f} of {len(r2)}, least {r2.min():.3f}"
         else:
             yield f"R² of {name}: " + ", ".join(f"{k} {x:.3f}" for k, x in r2.items())

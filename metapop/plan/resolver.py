@@ -62,6 +62,7 @@ class Resolver:
         self.clock = nodes.Clock()
         self.checks: list[Check] = []
         self.used: set[str] = set()
+        self.times: list[Node] = []  # Of knots, windows and impulses.
         self.controls: dict[Value, nodes.Control] = {}
         # These are filled in as the system is built.
         self.cell_population: Node = ONE
@@ -101,7 +102,8 @@ class Resolver:
 
     def time(self, value: Value, view: View) -> Node:
         # Rounding keeps 0.1 * 30 from falling just after the midnight of day 3.
-        return nodes.computed(lambda days: days.round(9), [self.fixed(value, view, "a time")])
+        self.times.append(exact := self.fixed(value, view, "a time"))
+        return nodes.computed(lambda days: days.round(9), [exact])
 
     def _resolve(self, value: Value, view: View) -> Node:
         place = self.place_of(value)
