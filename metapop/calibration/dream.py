@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from metapop.arrays import Bools, Floats, Ints
 
@@ -83,10 +84,9 @@ class Dream:
         chances = 0.8 * worth / worth.sum() + 0.2 / len(sizes)
         kinds = np.asarray(random.choice(len(sizes), chains, p=chances))
         first, second, pivot = self._from_archive(3)
-        snooker = random.random(chains) < _SNOOKER_SHARE
-        leap = random.random(chains) < _LEAP_SHARE
+        snooker, leap = random.random((2, chains)) < np.array([[_SNOOKER_SHARE], [_LEAP_SHARE]])
         kinds[leap] = len(sizes) - 1
-        moving = random.random((chains, size)).argsort(axis=1) < sizes[kinds, None]
+        moving = np.argsort(random.random((chains, size)), axis=1) < sizes[kinds, None]
         rate = np.where(leap, 1, np.exp(self.log_scales[kinds]) * 2.38 / np.sqrt(2 * sizes[kinds]))
         jitter = random.uniform(0.95, 1.05, (chains, size))
         jumps = rate[:, None] * jitter * (first - second) + random.normal(0, 1e-6, (chains, size))
@@ -127,7 +127,7 @@ class Dream:
         return share[:, None] * line, (size - 1) * np.log(np.maximum(np.abs(1 + share), 1e-300))
 
     def _tune(self, kinds: Ints, accepted: Bools, jumps: Floats) -> None:
-        def by_kind(weights: Floats) -> Floats:
+        def by_kind(weights: ArrayLike) -> Floats:
             return np.bincount(kinds, weights, len(self.tries)).astype(float)
 
         tried = by_kind(np.ones(len(kinds)))

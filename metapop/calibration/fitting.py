@@ -173,6 +173,7 @@ def fit(
     `parameters` replace the scenario's, as in `load`. `workers` defaults to all cores.
     """
     task = Task(load(scenario, parameters), workers)
+    _warn(summary.setting_warnings(task.space, parameters or ()))
     found = estimate([task.problem(period) for period in range(len(task.settings.periods))])
     notes = [*summary.estimate_warnings(task.space, found), *summary.data_warnings(task, found)]
     _warn(notes)

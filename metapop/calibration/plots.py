@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -73,7 +73,8 @@ def _draw(ax: Axes, title: str, series: xr.Dataset, period_ends: list[float]) ->
                 x, levels[low], levels[high], color=_COLOR, alpha=alpha, lw=0, gid="band"
             )
     ax.plot(x, series["model"].values, color=_COLOR, lw=1.6, gid="model")
-    ax.plot(x, series["observed"].values, "o", color=style.INK, ms=2.2, mew=0, gid="observed")
+    dots: dict[str, Any] = {"color": style.INK, "ms": 2.2, "mew": 0, "clip_on": False}
+    ax.plot(x, series["observed"].values, "o", gid="observed", in_layout=False, **dots)
     for end in time_axis.positions(series, period_ends):
         ax.axvline(end, color=style.MUTED, linewidth=0.7, linestyle=(0, (1, 3)))
     time_axis.label_times(ax, series)

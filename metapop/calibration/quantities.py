@@ -16,6 +16,11 @@ from metapop.plan import nodes
 from metapop.plan.evaluation import Statics
 from metapop.plan.nodes import Node
 from metapop.plan.plan import Plan
+from metapop.plan.resolver import View
+
+
+def result_view(plan: Plan) -> View:
+    return replace(plan.people.in_rate, results=True, altered=True)
 
 
 def static_node(plan: Plan, value: Value) -> Node:
@@ -55,7 +60,7 @@ class Quantity:
 
     def __init__(self, plan: Plan, observation: Observation) -> None:
         self._plan, self._cumulative = plan, observation.cumulative
-        self._view = replace(plan.people.in_rate, results=True, altered=True)
+        self._view = result_view(plan)
         whole = plan.node_of(observation.model, self._view)
         if not whole.varies & nodes.Varies.RUN:
             raise MetapopError(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from metapop.calibration.observations import Observation, read_day, read_observation
 from metapop.calibration.parameters import FreeParameter, read_parameter
-from metapop.calibration.quantities import Quantity, static_node
+from metapop.calibration.quantities import Quantity, result_view, static_node
 from metapop.errors import MetapopError, Place, listing
 from metapop.language.entry import Entry
 from metapop.plan import nodes
@@ -64,6 +64,7 @@ def read_fit_settings(scenario: Scenario) -> FitSettings:
     parameters = tuple(read_parameter(*x, plan) for x in _named(section, "parameters"))
     method, starts, seed = map(section.get, ("method", "starts", "seed"))
     freed = scenario._plan({parameter.name: parameter.given for parameter in parameters})
+    _refuse_gaps(freed, observations, parameters)
     size = sum(int(parameter.free.sum()) for parameter in parameters)
     return FitSettings(
         observations=observations,
@@ -121,6 +122,27 @@ def _read_periods(
     if waiting:
         raise listed.error(f"no period estimates {listing(waiting)}. Add each to one.")
     return tuple(periods)
+
+
+def _refuse_gaps(
+    plan: Plan, observations: tuple[Observation, ...], parameters: tuple[FreeParameter, ...]
+) -> None:
+    """A value by region must cover the regions that it applies to, or they would get 0."""
+    uses = [
+        (value, x.strata[:, None] & x.regions)
+        for x in observations
+        for value in (x.model, x.lag, x.spread)
+        if value is not None
+    ]
+    uses += [
+        (value, x.free[x.owners] & plan.grid.everywhere)
+        for x in parameters
+        if x.prior
+        for value in (x.prior.centre, x.prior.sd)
+    ]
+    for value, cells in uses:
+        plan.node_of(value, result_view(plan))
+        plan.resolver.cover(value, result_view(plan), cells)
 
 
 def _inputs(roots: Iterable[nodes.Node]) -> set[str]:

@@ -1,6 +1,6 @@
 """The table of estimates, and what to say about them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,14 @@ def table(task: Task, estimate: Estimate, posterior: Posterior | None) -> pd.Dat
 
 def _named(space: Space, chosen: Bools) -> str:
     return listing(np.array(space.labels)[chosen], 6)
+
+
+def setting_warnings(space: Space, names: Iterable[str]) -> Iterator[str]:
+    if free := [name for name in names if name in space.slices]:
+        yield (
+            f"The fit estimates {listing(free)}, whatever value is set. To fix a parameter, remove "
+            "it from fit.parameters; to start elsewhere, give it a 'guess'."
+        )
 
 
 def estimate_warnings(space: Space, estimate: Estimate) -> Iterator[str]:

@@ -16,6 +16,7 @@ from metapop.cli.options import (
     Workers,
     announce,
     open_scenario,
+    read_settings,
     require_writable,
 )
 from metapop.errors import MetapopError
@@ -48,7 +49,7 @@ def fit_command(
     if steps is not None and not posterior:
         raise MetapopError("--steps is for the sampler. Add --posterior, or leave it out.")
     changes = {} if seed is None else {"fit": {"seed": seed}}
-    fitted = fit(open_scenario(scenario, settings, **changes), workers=workers)
+    fitted = fit(open_scenario(scenario, None, **changes), read_settings(settings), workers=workers)
     for corrections in dict.fromkeys(data.corrections for data in fitted._task.data):
         if corrections:
             typer.echo(f"About the data: {corrections}")

@@ -26,10 +26,9 @@ NoPlots = Annotated[bool, typer.Option("--no-plots", help="Write no pictures and
 Seed = Annotated[int | None, typer.Option(min=0, help="Seed of the random numbers.")]
 
 
-def open_scenario(source: str, settings: list[str] | None, **changes: Any) -> Scenario:
-    """The scenario, with `--set` applied and with `changes` to its top-level keys."""
+def read_settings(settings: list[str] | None) -> dict[str, Any]:
+    """The parameters that `--set` gives."""
     from metapop.language.yaml import parse_yaml
-    from metapop.runs.scenario import load
 
     parameters = {}
     for setting in settings or []:
@@ -40,7 +39,14 @@ def open_scenario(source: str, settings: list[str] | None, **changes: Any) -> Sc
         if name in parameters:
             raise MetapopError("this is given twice. Keep one.", place)
         parameters[name] = parse_yaml(text, place)
-    scenario = load(source)
+    return parameters
+
+
+def open_scenario(source: str, settings: list[str] | None, **changes: Any) -> Scenario:
+    """The scenario, with `--set` applied and with `changes` to its top-level keys."""
+    from metapop.runs.scenario import load
+
+    parameters, scenario = read_settings(settings), load(source)
     if changes:
         scenario = load({"extends": scenario, **changes})
     swept = {name: None for name in parameters if name in scenario._definition.sweep.grid}
