@@ -37,10 +37,10 @@ if TYPE_CHECKING:
     from metapop.extension.hooks import hookimpl as hookimpl
     from metapop.extension.intervention import Intervention as Intervention
     from metapop.extension.options import option as option
+    from metapop.extension.public_data import load_data as load_data
     from metapop.files.columns import read_columns as read_columns
     from metapop.files.downloads import RemoteFile as RemoteFile
     from metapop.language.values import Value as Value
-    from metapop.network.public_data import load_data as load_data
     from metapop.network.sources import DataSource as DataSource
     from metapop.network.sources import FlowSource as FlowSource
     from metapop.network.sources import RegionSource as RegionSource
@@ -84,10 +84,10 @@ _PUBLIC = {
     "extension.hooks": "hookimpl",
     "extension.intervention": "Intervention",
     "extension.options": "option",
+    "extension.public_data": "load_data",
     "files.columns": "read_columns",
     "files.downloads": "RemoteFile",
     "language.values": "Value",
-    "network.public_data": "load_data",
     "network.sources": "DataSource FlowSource RegionSource",
     "output.curves": "plot_curves",
     "output.diagram": "plot_model",

@@ -23,7 +23,7 @@ def list_command() -> None:
     from metapop.extension.intervention import options_of, summary_of
     from metapop.extension.options import REQUIRED
     from metapop.extension.registry import Catalogue, installed
-    from metapop.language.yaml import read_yaml
+    from metapop.files.yaml import read_yaml
 
     def first_line(path: Path) -> str:
         described = read_yaml(path).get("description")

@@ -28,7 +28,7 @@ Seed = Annotated[int | None, typer.Option(min=0, help="Seed of the random number
 
 def read_settings(settings: list[str] | None) -> dict[str, Any]:
     """The parameters that `--set` gives."""
-    from metapop.language.yaml import parse_yaml
+    from metapop.files.yaml import parse_yaml
 
     parameters = {}
     for setting in settings or []:

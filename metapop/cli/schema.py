@@ -74,7 +74,10 @@ def scenario_schema() -> Schema:
         "format": {"description": "The version of this file format", "const": FORMAT},
         "description": _of("Shown by check and in the report", "string"),
         "extends": _of(
-            "A file or a bundled name to start from", "string", examples=list(registry.scenarios)
+            "Files or bundled names to start from",
+            "string",
+            "array",
+            examples=list(registry.scenarios),
         ),
         "plugins": _list("Python files of plugins. Loading the scenario runs them"),
         "model": _keys(

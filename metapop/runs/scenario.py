@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from metapop.errors import MetapopError, Place, suggest, unknown
+from metapop.files.yaml import dump_yaml
 from metapop.language.entry import Entry
 from metapop.language.values import names_in
-from metapop.language.yaml import dump_yaml
 from metapop.plan.plan import Plan
 from metapop.plan.resolver import VARIANT, Given
 from metapop.runs.labels import Labels

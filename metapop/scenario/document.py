@@ -5,8 +5,8 @@ from pathlib import Path
 
 from metapop.errors import MetapopError, suggest
 from metapop.extension.registry import Catalogue, installed
+from metapop.files.yaml import read_yaml
 from metapop.language.entry import Entry
-from metapop.language.yaml import read_yaml
 from metapop.version import FORMAT
 
 KEYS = (

@@ -6,9 +6,9 @@ import warnings
 
 from metapop.errors import MetapopWarning
 from metapop.extension.registry import Registry
+from metapop.files.yaml import read_yaml
 from metapop.language.entry import Entry
 from metapop.language.forms import ValueReader
-from metapop.language.yaml import read_yaml
 from metapop.model import Flow, Model
 from metapop.scenario.document import locate
 from metapop.scenario.names import check_name

@@ -3,7 +3,7 @@ import xarray as xr
 from support import CASES, refused, town, towns
 
 import metapop
-from metapop.language.yaml import parse_yaml
+from metapop.files.yaml import parse_yaml
 
 
 def written(source, parameters=None):

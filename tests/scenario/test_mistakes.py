@@ -54,7 +54,7 @@ MISTAKES = [
     ("observables: {I: E}", "called 'I'"),
     ("observables: {x: infections}", "Did you mean 'infection'"),
     ("observables: {x: y, y: x}", "cycle"),
-    ("network: {regions: {north: -5}}", "negative"),
+    ("network: {regions: {north: -5}}", "at least 0"),
     ("network: {regions: {north: 2 * population}}", "depend on itself"),
     (
         "network: {regions: {a: 5, b: 5}, commuting: {flows: {a: {b: 2 * 3}}, contact_share: 1}}",

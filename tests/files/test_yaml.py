@@ -2,7 +2,7 @@ import pytest
 from support import CASES, refused
 
 import metapop
-from metapop.language.yaml import parse_yaml
+from metapop.files.yaml import parse_yaml
 
 
 def test_ids_are_read_as_typed(tmp_path):
