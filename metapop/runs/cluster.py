@@ -30,10 +30,10 @@ def require_extra(module: str) -> Any:
 
 
 def connect(address: str) -> Any:
+    distributed = require_extra("distributed")
     try:
-        return require_extra("distributed").Client(address, timeout=10)
-    except MetapopError:
-        raise
+        distributed.comm.resolve_address(address)
+        return distributed.Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise MetapopError(
             f"cannot reach a Dask scheduler at {address} ({error}). Start one with "
