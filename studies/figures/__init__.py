@@ -1,0 +1,1 @@
+"""The studies' figures. These modules only draw what the scripts have computed."""
