@@ -1,0 +1,165 @@
+"""The figures of lockdown_release.py."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import metapop
+
+from .panels import GREY, bands, grid, legend, line, points
+
+HARDEST_HIT = ["Italy", "Lombardia", "Piemonte", "Emilia-Romagna", "Veneto", "Marche"]
+_THEIRS = "Points: 7-day means of the admissions published by Bertuzzo et al. (MIT licence)."
+_OURS = "reconstructed from the reports of the Dipartimento della Protezione Civile (CC BY 4.0)."
+_BANDS = "Medians with 50% and 95% bands."
+_INCREASE_COLORS = ("C0", "C2", "C4", "C1")
+
+
+def _places(values: xr.DataArray, hardest_hit: bool) -> list[str]:
+    return HARDEST_HIT if hardest_hit else sorted(set(values["region"].values) - set(HARDEST_HIT))
+
+
+def _panels(title: str, places: list[str], note: str) -> tuple[Figure, Iterator[tuple[Axes, str]]]:
+    figure, axes = grid(title, len(places) // 3, 3, (3.6, 2.3), note)
+    for ax, place in zip(axes.flat, places, strict=True):
+        ax.set_title(place)
+    return figure, zip(axes.flat, places, strict=True)
+
+
+def reconstruction(ours: xr.DataArray, theirs: xr.DataArray) -> Figure:
+    note = f"{_THEIRS}\nLines: {_OURS}"
+    figure, panels = _panels("Daily hospital admissions in 2020", HARDEST_HIT, note)
+    for ax, place in panels:
+        line(ax, ours.sel(region=place, time=slice(None, "2020-06-30")), label="ours")
+        points(ax, theirs.sel(region=place), label="the authors'")
+        ax.set_ylim(0)
+    legend(figure, figure.axes[0])
+    return figure
+
+
+def _draw_increases(ax: Axes, projected: xr.DataArray) -> None:
+    for increase, color in zip(projected["increase"].values, _INCREASE_COLORS, strict=True):
+        # The runs are all the same until the release.
+        shown = slice("2020-05-04" if increase else "2020-02-24", None)
+        label = f"+{increase:.0%}" if increase else "as in lockdown"
+        bands(ax, projected.sel(increase=increase, time=shown), color, label)
+    ax.axvline(np.datetime64("2020-05-04"), color=GREY, lw=0.8, ls=":")  # type: ignore[arg-type]
+
+
+def projections(projected: xr.DataArray, observed: xr.DataArray, hardest_hit: bool) -> Figure:
+    title = "Daily admissions if transmission rises on 4 May"
+    note = f"{_BANDS} The fit ends on 24 April. {_THEIRS}"
+    figure, panels = _panels(title, _places(projected, hardest_hit), note)
+    for ax, place in panels:
+        _draw_increases(ax, projected.sel(region=place))
+        points(ax, observed.sel(region=place))
+        ax.set_ylim(0, 2 * observed.sel(region=place).max().item())
+    legend(figure, figure.axes[0], "transmission")
+    return figure
+
+
+def what_happened(projected: xr.DataArray, seen: xr.DataArray) -> Figure:
+    title = "The projections against the admissions that followed"
+    figure, panels = _panels(title, HARDEST_HIT, f"{_BANDS} Log scale. Points: {_OURS}")
+    for ax, place in panels:
+        ax.set_yscale("log")
+        _draw_increases(ax, projected.sel(region=place, time=slice(None, "2020-06-30")))
+        daily = seen.sel(region=place, time=slice(None, "2020-06-30"))
+        points(ax, daily.where(daily > 0), label="seen")
+        ax.set_ylim(daily.max().item() / 300, daily.max().item() * 4)
+    legend(figure, figure.axes[0], "transmission")
+    return figure
+
+
+def isolation(effort: xr.Dataset, others: dict[str, xr.Dataset], hardest_hit: bool) -> Figure:
+    places = _places(effort["rate"], hardest_hit)
+    columns = 6 if hardest_hit else 5
+    title = "The daily isolation of E and P that keeps admissions on the baseline"
+    note = (
+        f"{_BANDS} The other lines are best fits. The counts in each panel are medians for 4 May."
+    )
+    figure, axes = grid(title, 2 * len(places) // columns, columns, (2.4, 2.2), note)
+    for place, *pair in zip(places, axes[::2].flat, axes[1::2].flat, strict=True):
+        for ax, name in zip(pair, ("people", "rate"), strict=True):
+            bands(ax, _from_zero(effort[name].sel(region=place)), "C0", "release on 4 May")
+            for number, label in enumerate(("a month later", "sigma = 0.1"), 1):
+                values = _from_zero(others[label][name].sel(region=place))
+                line(ax, values, color=f"C{number}", label=label, ls="--", lw=1.2)
+            ax.xaxis.set_major_formatter("+{x:.0%}")
+            ax.set(xticks=[0, 0.2, 0.4], ylim=0)
+        people, rate = pair
+        state = effort.sel(region=place).median("draw")
+        counts = "E {E:,.0f}\nP {P:,.0f}\nnew I {onset:,.0f}".format_map(
+            {name: state[name].item() for name in ("E", "P", "onset")}
+        )
+        people.text(0.04, 0.98, counts, transform=people.transAxes, va="top", size=8, color=GREY)
+        people.set_title(place)
+        rate.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
+        rate.set(xlabel="transmission", ylim=(0, 0.08))
+    for ax in axes[::2, 0]:
+        ax.set_ylabel("people per day")
+    for ax in axes[1::2, 0]:
+        ax.set_ylabel("share of E + P per day")
+    legend(figure, axes[0, 0])
+    return figure
+
+
+def _from_zero(values: xr.DataArray) -> xr.DataArray:
+    """No increase needs no isolation."""
+    none = xr.zeros_like(values.isel(increase=[0])).assign_coords(increase=[0.0])
+    return xr.concat([none, values], "increase")
+
+
+def isolation_map(run: xr.Dataset, effort: xr.Dataset) -> Figure:
+    figure, axes = grid("Isolation against 50% more transmission from 4 May", 1, 3, (4, 4.4))
+    regional = effort.drop_sel(region="Italy").rename(region="regione").reset_coords(drop=True)
+    state = run.sel(time="2020-05-04")
+    rate = regional["rate"].sel(regione=run["regione"])
+    local = (1e5 * rate * (state["E"] + state["P"]) / run["population"]).reset_coords(drop=True)
+    maps = {
+        "Share of E + P": (100 * regional["rate"], "% per day", "linear"),
+        "People": (regional["people"], "per day", "log"),
+        "People, by province": (local, "per 100,000 per day", "linear"),
+    }
+    for ax, (title, (values, unit, scale)) in zip(axes[0], maps.items(), strict=True):
+        labelled = values.drop_attrs().assign_attrs(units=unit)
+        metapop.plot_map(run, labelled, scale=scale, title=title, ax=ax)
+    return figure
+
+
+def first_wave(run: xr.Dataset) -> Figure:
+    times = ["2020-03-01", "2020-03-20", "2020-04-10", "2020-05-04"]
+    title = "Daily admissions in the census fit"
+    axes = metapop.plot_maps(run, "admission", times=times, per_100k=True, scale="log", title=title)
+    figure = axes[0].figure
+    assert isinstance(figure, Figure)
+    return figure
+
+
+def networks(census: xr.Dataset, modelled: xr.Dataset) -> Figure:
+    figure, axes = grid("The fit on modelled commuting against the census fit", 1, 2, (5, 4.4))
+    curves, shapes = axes[0]
+    for run, label, dashes in ((census, "census", "-"), (modelled, "modelled", "--")):
+        national = run["admission"].sum("region").sel(time=slice("2020-02-15", None))
+        line(curves, national, label=label, ls=dashes)
+    curves.set(title="Daily admissions in Italy, with the lockdown held", ylim=0)
+    curves.legend()
+    ours, other = (
+        run["admission"].sel(time=slice(None, "2020-05-04")).sum("time")
+        for run in (census, modelled)
+    )
+    gap = (100 * (other / ours - 1)).reset_coords(drop=True).drop_attrs()
+    reach = abs(gap).max().item()
+    metapop.plot_map(
+        census,
+        gap.assign_attrs(units="% more than in the census fit"),
+        limits=(-reach, reach),
+        cmap="RdBu_r",
+        title="Admissions by 4 May",
+        ax=shapes,
+    )
+    return figure

@@ -1,0 +1,175 @@
+"""How much isolation makes up for ending a lockdown? After Bertuzzo et al. (medRxiv, 2020)."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+from common import SCENARIOS, Study, axes, run
+from figures import release as figures
+
+import metapop
+
+RELEASE, MONTH_LATER = datetime.date(2020, 5, 4), datetime.date(2020, 6, 4)
+DRAWS, DRAWS_SOLVED = 200, 40  # Solving for 20 rates takes dozens of runs for each draw.
+
+Draws = Mapping[Any, xr.DataArray]  # Parameters along `draw`; with none, the best fit is used.
+
+
+def released(scenario: metapop.Scenario, date: datetime.date) -> metapop.Scenario:
+    """From `date`, transmission rises by `increase`, and E and P are isolated at `rate`."""
+    beta = {"steps": {0: "beta_P0", date: "beta_P0 * (1 + increase)"}}
+    return metapop.load(
+        {
+            "extends": scenario,
+            "parameters": {"increase": 0, "rate": 0, "beta_P": beta},
+            "interventions": [{"use": "isolation", "start": date, "rate": "rate"}],
+        }
+    )
+
+
+def with_italy(by_regione: xr.DataArray) -> xr.DataArray:
+    plain = by_regione.reset_coords(drop=True)
+    return xr.concat([plain.sum("region").expand_dims(region=["Italy"]), plain], "region")
+
+
+def admissions(source: str) -> xr.DataArray:
+    return with_italy(metapop.load_data(source, by="regione")["admissions"])
+
+
+def check_reconstruction(study: Study, ours: xr.DataArray, theirs: xr.DataArray) -> float:
+    """Our admissions, from occupancy and deaths, against those that the authors published."""
+    study.draw("reconstruction", figures.reconstruction(ours, theirs))
+    return float(xr.corr(ours.drop_sel(region="Italy"), theirs.drop_sel(region="Italy")))
+
+
+def headline(scenario: metapop.Scenario, draws: Draws) -> dict[str, Any]:
+    """Medians over the draws."""
+    wanted = {"beta_P0": "beta_P0", "lockdown_transmission": "r1 * r2 * r3_mean", "omega": "omega"}
+    return {
+        name: metapop.evaluate(scenario, {"variable": expression, "time": 0}, draws).median()
+        for name, expression in wanted.items()
+    }
+
+
+def agreement(fit: metapop.Fit) -> dict[str, float]:
+    def r2(both: xr.Dataset) -> float:
+        missed = ((both["model"] - both["observed"]) ** 2).mean()
+        return float(1 - missed / both["observed"].var())
+
+    both = fit.compare()[["model", "observed"]]
+    return {"r2_national": r2(both.sum("region")), "r2_provinces": r2(both)}
+
+
+def isolation_effort(scenario: metapop.Scenario, date: datetime.date, draws: Draws) -> xr.Dataset:
+    """Figure 2: the rate that has admissions back on the baseline eight weeks after the release."""
+    scenario = released(scenario, date)
+    target: dict[str, Any] = {
+        "parameter": "rate",
+        "between": [0, 0.15],
+        "outcome": {"variable": "admission", "time": date + datetime.timedelta(weeks=8)},
+        "equals": "baseline",
+        "baseline": {"increase": 0},
+    }
+    cases = {**draws, **axes(increase=[0.1, 0.2, 0.5])}
+    national = metapop.solve(scenario, cases, **target)["value"].expand_dims(region=["Italy"])
+    regional = metapop.solve(scenario, cases, by="regione", **target)["value"]
+    rate = xr.concat([national, regional.rename(regione="region")], "region")
+
+    runs = metapop.simulate(scenario, draws, keep=["E", "P", "onset"])
+    state = metapop.group_by(runs, "regione").sel(time=str(date)).map(with_italy)
+    latent = state["E"] + state["P"]
+    return state.assign(rate=rate, latent=latent, people=rate * latent)
+
+
+def fatality(scenario: metapop.Scenario) -> xr.DataArray:
+    """The share of the infected who die: those with heavy symptoms, before or in hospital."""
+    dying = "alpha_I + (1 - zeta) * eta * alpha_H / (alpha_H + gamma_H)"
+    share = f"sigma * ({dying}) / (eta + gamma_I + alpha_I)"
+    return metapop.evaluate(scenario, {"variable": share, "time": 0})
+
+
+def compare_networks(study: Study, census: metapop.Fit, modelled: metapop.Fit) -> dict[str, Any]:
+    """How far the fit on modelled commuting lies from the one on the census."""
+    runs = [metapop.simulate(fit.scenario) for fit in (census, modelled)]
+    study.draw("map-modelled-flows", figures.networks(*runs))
+    study.draw("map-first-wave", figures.first_wave(runs[0]))
+    ours, other = (one["admission"].sel(time=slice(None, str(RELEASE))).sum("time") for one in runs)
+    gap = abs(other / ours - 1)
+    return {f"modelled flows: {name}": r2 for name, r2 in agreement(modelled).items()} | {
+        "modelled flows: admissions, Italy": other.sum() / ours.sum() - 1,
+        "modelled flows: admissions, median province": gap.median(),
+        "modelled flows: admissions, worst province": gap.max(),
+    }
+
+
+def study_projections(
+    study: Study, scenario: metapop.Scenario, draws: Draws, fitted: xr.DataArray, seen: xr.DataArray
+) -> dict[str, Any]:
+    """Figure 1: daily admissions by regione, for each draw and each increase."""
+    cases = {**draws, **axes(increase=[0, 0.1, 0.2, 0.5])}
+    runs = metapop.simulate(released(scenario, RELEASE), cases, keep=["admission"])
+    projected = with_italy(metapop.group_by(runs, "regione")["admission"])
+    study.draw("figure-1-projections", figures.projections(projected, fitted, hardest_hit=True))
+    study.draw("figure-3-other-regioni", figures.projections(projected, fitted, hardest_hit=False))
+    study.draw("what-happened", figures.what_happened(projected, seen))
+
+    typical = projected.median("draw")
+    rising = typical.diff("time").sel(time="2020-06-30", increase=0.2) > 0
+    june = {"time": slice("2020-06-01", "2020-06-30"), "region": "Italy"}
+    return {
+        "regioni that rebound at +20%": rising.drop_sel(region="Italy").sum(),
+        "June's admissions, baseline": typical.sel(june).sel(increase=0).sum(),
+        "June's admissions, seen": seen.sel(june).sum(),
+    }
+
+
+def study_isolation(
+    study: Study, scenario: metapop.Scenario, draws: Draws, variants: dict[str, xr.Dataset]
+) -> xr.Dataset:
+    """Figure 2 and its maps. Returns the median effort against 50% more transmission."""
+    effort = isolation_effort(scenario, RELEASE, draws)
+    study.draw("figure-2-isolation", figures.isolation(effort, variants, hardest_hit=True))
+    study.draw("figure-5-other-regioni", figures.isolation(effort, variants, hardest_hit=False))
+    typical = effort.median("draw").sel(increase=0.5).reset_coords(drop=True)
+    typical.to_dataframe().to_csv(study.out / "isolation.csv", float_format="%.4g")
+    study.draw("map-isolation", figures.isolation_map(metapop.simulate(scenario), typical))
+    return typical
+
+
+def main(study: Study) -> None:
+    ours = admissions("italy-admissions-reconstructed")
+    theirs = admissions("italy-admissions").rolling(time=7, center=True, min_periods=1).mean()
+    claims: dict[str, Any] = {"admissions_correlation": check_reconstruction(study, ours, theirs)}
+
+    census, modelled = study.fit("italy-provinces-istat"), study.fit("italy-provinces")
+    mild = metapop.load(SCENARIOS / "release-mild.yaml")
+    mild = study.estimate(mild).scenario if study.refit else mild
+    scenario, draws = census.scenario, census.draws(DRAWS)
+    census.estimates.to_csv(study.out / "estimates.csv", float_format="%.4g")
+    claims |= headline(scenario, draws) | agreement(census)
+    findings = study_projections(study, scenario, draws, theirs, ours)
+
+    cases = {
+        "best fit": (scenario, RELEASE),
+        "a month later": (scenario, MONTH_LATER),
+        "sigma = 0.1": (mild, RELEASE),
+        "modelled flows": (modelled.scenario, RELEASE),
+    }
+    variants = {name: isolation_effort(*case, {}) for name, case in cases.items()}
+    effort = study_isolation(study, scenario, draws.isel(draw=slice(DRAWS_SOLVED)), variants)
+    claims["isolation_rate"] = effort["rate"].sel(region="Italy")
+    claims["latent_lombardia"] = effort["latent"].sel(region="Lombardia")
+
+    for name, (variant, _) in cases.items():
+        italy = variants[name].sel(region="Italy", increase=0.5)
+        numbers = headline(variant, {}) | {"fatality": fatality(variant)}
+        numbers |= {key: italy[key] for key in ("rate", "latent", "people")}
+        numbers["latent_lombardia"] = variants[name]["latent"].sel(region="Lombardia")
+        findings |= {f"{name}: {key}": number for key, number in numbers.items()}
+    study.record("findings", findings | compare_networks(study, census, modelled))
+    study.record("claims", claims)
+
+
+if __name__ == "__main__":
+    run(main, __doc__)
