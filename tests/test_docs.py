@@ -1,7 +1,7 @@
 """Runs each page's examples in order, in an empty folder.
 
-A block whose first line is `# file: NAME` is written to that file. Other `python` blocks are run, and
-so are the commands in `sh` blocks.
+A block whose first line is `# file: NAME` is written to that file. Other `python` blocks are run,
+and so are the commands in `sh` blocks.
 """
 
 import re

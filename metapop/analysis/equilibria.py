@@ -80,8 +80,9 @@ def _find(moment: Snapshot) -> tuple[dict[str, tuple[Floats, float]], list[str]]
     refilled = refills(moment)
     if not refilled and not imported:
         notes.append(
-            "There are many disease-free equilibria, one for each number of people already infected; "
-            "this is the one with none. There is no endemic one, as the susceptible are not renewed."
+            "There are many disease-free equilibria, one for each number of people already "
+            "infected; this is the one with none. There is no endemic one, as the susceptible are "
+            "not renewed."
         )
         return found, notes
     if (free.state.sum(axis=0) == 0)[moment.state.sum(axis=0) > 0].any():

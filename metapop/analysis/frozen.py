@@ -73,7 +73,9 @@ class Frozen:
 
     @cached_property
     def _membership(self) -> Floats:
-        return 1.0 * (self.system.contact_class == np.arange(len(self._contacts))[:, None])
+        return np.asarray(
+            1.0 * (self.system.contact_class == np.arange(len(self._contacts))[:, None])
+        )
 
     @cached_property
     def _per_person_present(self) -> Floats:
@@ -84,7 +86,7 @@ class Frozen:
         nothing = np.zeros(self.state.shape[1:])
         mobile = sum((x for c, x in terms.items() if c in self.system.mobile), nothing)
         fixed = sum((x for c, x in terms.items() if c not in self.system.mobile), nothing)
-        return self._membership @ (self.commuting.mix(mobile) + fixed)
+        return np.asarray(self._membership @ (self.commuting.mix(mobile) + fixed))
 
     def _inverse_presence(self, state: Floats) -> Floats:
         present = self._pooled({c: state[..., c, :, :] for c in self.system.mixing})
@@ -194,7 +196,7 @@ class Transitions:
 
     def solver(self, shift: float, transposed: bool = False) -> Callable[[Floats], Floats]:
         """Solves (V + shift) x = b."""
-        inverse = np.linalg.inv(self.local + shift * np.eye(self.shape[0]))
+        inverse = np.asarray(np.linalg.inv(self.local + shift * np.eye(self.shape[0])), float)
         if not self.coupled:
             return lambda b: _per_cell(inverse, b, transposed)
         if self.direct:
@@ -219,7 +221,7 @@ class Transitions:
             ]
             if any(failed for _, failed in answers):
                 raise MetapopError(
-                    "the network's linear equations did not converge. Aggregate it, or take a subset."
+                    "the network's equations did not converge. Aggregate it, or take a subset."
                 )
             return _per_cell(
                 inverse, np.array([x for x, _ in answers]).reshape(b.shape), transposed

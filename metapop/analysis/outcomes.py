@@ -17,6 +17,7 @@ from metapop.analysis.reproduction import (
     why_no_generations,
 )
 from metapop.arrays import Floats
+from metapop.engine.lanes import LANES
 from metapop.errors import Place
 from metapop.language.entry import Entry
 from metapop.language.parser import parse_expression
@@ -93,9 +94,9 @@ class Outcome:
             values[[chunk[member] for member in failed]] = math.nan
             return {chunk[member]: error for member, error in failed.items()}
 
-        size = min(max(_BYTES_PER_CHUNK // runner.bytes_per_member, 16), -(-members // workers))
-        answers = each_chunk(work, split(members, -(-size // 16) * 16), workers, title)
-        return values, {member: error for failed in answers for member, error in failed.items()}
+        size = min(max(_BYTES_PER_CHUNK // runner.bytes_per_member, 1), -(-members // workers))
+        found = each_chunk(work, split(members, -(-size // LANES) * LANES), workers, title)
+        return values, {member: error for failed in found for member, error in failed.items()}
 
     def per_unit(self, cells: Floats, entry: Entry) -> Floats:
         """The one value of each unit, from an array that ends in (strata, regions)."""
@@ -105,7 +106,8 @@ class Outcome:
             cells[..., chosen], values[..., None, self.unit_of[chosen]], equal_nan=True
         ):
             raise entry.error(
-                "this differs among the regions or strata that are taken together. Sum it with total(...)."
+                "this differs among the regions or strata that are taken together. "
+                "Sum it with total(...)."
             )
         return values
 
@@ -125,7 +127,8 @@ class Outcome:
         )
         if bool(time) == bool(summary) or (time and (entry.get("first") or entry.get("last"))):
             raise entry.error(
-                f"give either 'time' or 'summary' ({', '.join(SUMMARIES)}); or ask for {', '.join(_DERIVED)}."
+                f"give either 'time' or 'summary' ({', '.join(SUMMARIES)}); "
+                f"or ask for {', '.join(_DERIVED)}."
             )
         if last < first:
             raise entry.error("'last' is before 'first'. Swap them.")

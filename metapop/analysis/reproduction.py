@@ -37,7 +37,7 @@ def why_no_generations(plan: Plan) -> str | None:
 
 def at_equilibrium(moment: Snapshot, coupled: bool = True) -> NextGeneration | None:
     frozen = None if why_no_generations(moment.plan) else disease_free(moment, coupled)
-    return frozen and NextGeneration(frozen)
+    return NextGeneration(frozen) if frozen else None
 
 
 def network_r0(moment: Snapshot) -> float:

@@ -19,14 +19,14 @@ _BISECTIONS, _NEWTON_STEPS, _STEPS_PER_JACOBIAN, _NUDGE = 6, 24, 4, 1e-3
 
 
 def single_roots(gap: Gap, count: int) -> tuple[Floats, Bools, Bools]:
-    """The lowest root, or else the nearest miss; whether the gap crosses 0; whether it does again."""
+    """The lowest root, or else the nearest miss; whether there is a root, and whether several."""
     problems = np.arange(count)
     scan = gap(np.repeat(problems, len(_SCAN)), np.tile(_SCAN, count)[:, None]).reshape(count, -1)
     signs = np.where(np.abs(scan) <= TOLERANCE, 0, np.sign(scan))
     events = np.zeros((count, 2 * len(_SCAN) - 1), bool)
     events[:, ::2], events[:, 1::2] = signs == 0, signs[:, :-1] * signs[:, 1:] < 0
     crosses, (index, between) = events.any(axis=1), np.divmod(events.argmax(axis=1), 2)
-    x = np.where(
+    x: Floats = np.where(
         crosses, _SCAN[index], _SCAN[np.nan_to_num(np.abs(scan), nan=np.inf).argmin(axis=1)]
     )
     if (open := between == 1).any():
@@ -36,7 +36,7 @@ def single_roots(gap: Gap, count: int) -> tuple[Floats, Bools, Bools]:
             args=(problems[open],),
             tolerances={"xatol": 1e-12, "xrtol": 1e-8, "fatol": TOLERANCE / 100},
         ).x
-    return x[:, None], crosses[:, None], events.sum(axis=1) > 1
+    return x[:, None], np.reshape(crosses, (-1, 1)), events.sum(axis=1) > 1
 
 
 def joint_roots(gap: Gap, count: int, unknowns: int) -> Floats:

@@ -35,7 +35,8 @@ class Design:
         )
         self.seed = seed.whole_number() if (seed := entry.get("seed")) else 0
         self.ranges: dict[str, tuple[float, float]] = {}  # By the name that batches supply.
-        self.names, factors = [], {}
+        self.names = []
+        factors: dict[str, Any] = {}
         for name, given in entry.require(
             "parameters", "a range for each, as in {beta: [0.2, 0.6]}"
         ).items():
@@ -103,7 +104,8 @@ def sensitivity(
         known = np.isfinite(observed[-1])
         if known.sum() < (len(points) if design.method == "sobol" else len(bounds) + 4):
             raise outcome.entry.error(
-                f"'{name}' is undefined in {(~known).sum():,} of {len(points):,} runs. Narrow the ranges."
+                f"'{name}' is undefined in {(~known).sum():,} of {len(points):,} runs. "
+                "Narrow the ranges."
             )
         if not known.all() or not np.ptp(observed[-1][known]):
             what = (

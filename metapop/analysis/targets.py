@@ -14,7 +14,6 @@ from metapop.analysis.roots import joint_roots, single_roots
 from metapop.analysis.settings import read_range, study_settings
 from metapop.arrays import Floats, Ints
 from metapop.errors import MetapopWarning
-from metapop.language.entry import Entry
 from metapop.language.forms import read_value
 from metapop.plan.evaluation import Statics
 from metapop.plan.resolver import Given
@@ -173,12 +172,12 @@ def _solve_some(
         positions = joint_roots(gap, count, units)
         crosses = (positions > 0) & (positions < 1)
     miss = gap(np.arange(count), positions)
-    satisfied = {"equals": False, "below": miss < 0, "above": miss > 0}[target.relation]
-    status = np.select(
-        [np.isnan(miss), np.abs(miss) <= _MET, crosses, ~crosses & satisfied],
-        ["failed", "met", "jumps" if units == 1 else "not converged", "met throughout"],
-        "unreachable",
-    ).astype(object)
+    satisfied = {"equals": np.zeros(miss.shape, bool), "below": miss < 0, "above": miss > 0}[
+        target.relation
+    ]
+    names = ["failed", "met", "jumps" if units == 1 else "not converged", "met throughout"]
+    tests = [np.isnan(miss), np.abs(miss) <= _MET, crosses, satisfied]
+    status = np.array([*names, "unreachable"], object)[np.select(tests, np.arange(4), 4)]
     status[(status == "met") & again[:, None]] = "met more than once"
     # A failure at some trial value matters if it may have hidden the answer.
     unsure = np.isin(members, list(errors))[:, None] & np.isin(

@@ -84,9 +84,8 @@ def _measures(plan: Plan) -> Iterator[tuple[str, str]]:
         parts = ["everywhere" if chosen is None else f"in {plan.grid.describe_all(chosen[None])}"]
         for word, key, edge in (("from", "start", measure.start), ("until", "end", measure.end)):
             if isinstance(edge, Trigger):
-                parts.append(
-                    f"{word} when {written.require(measure.name).require(key).require('when').plain()}"
-                )
+                when = written.require(measure.name).require(key).require("when")
+                parts.append(f"{word} when {when.plain()}")
             elif isinstance(edge, Value):
                 parts.append(f"{word} day {_value(plan.node_of(edge, plan.people.plain))}")
         kind = "" if measure.kind == measure.name else f" ({measure.kind})"

@@ -25,7 +25,7 @@ def _of(description: str, *types: str, **more: Any) -> Schema:
 
 
 def _keys(description: str, properties: Schema, *types: str, others: Iterable[str] = ()) -> Schema:
-    known = {key: {} for key in others} | properties
+    known: Schema = {key: {} for key in others} | properties
     return _of(description, "object", *types, properties=known, additionalProperties=False)
 
 

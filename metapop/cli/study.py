@@ -54,7 +54,8 @@ def _shown(number: float | None, form: str) -> str:
 
 def _in_words(summary: Mapping[str, Any]) -> Iterator[str]:
     yield f"R0           {_shown(summary['R0'], '.4f')}"
-    yield f"Shares       {listing(f'{c} ' + _shown(x, '.1%') for c, x in summary['R0_share'].items())}"
+    shares = (f"{c} {_shown(x, '.1%')}" for c, x in summary["R0_share"].items())
+    yield f"Shares       {listing(shares)}"
     yield f"Growth rate  {_shown(summary['growth_rate'], '.4g')} per day"
     for kind, found in summary.items():
         if kind.startswith(("disease_free", "endemic")):

@@ -9,7 +9,7 @@ import dataclasses
 import functools
 import operator
 import typing
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,7 @@ _WORD = ir.IntType(64)
 FLOATS = types.CPointer(types.float64)
 
 
-@functools.cache
-def _fields(kind: Any) -> dict[str, Any]:
-    return typing.get_type_hints(kind)
+_fields: Callable[[Any], dict[str, Any]] = functools.cache(typing.get_type_hints)
 
 
 class Record(types.Type):  # type: ignore[misc]

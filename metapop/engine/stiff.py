@@ -56,7 +56,7 @@ class StiffRun:
             front = NEGLIGIBLE * min(infected.max() or 1, 1)
             least = np.where(self.reached[chain], _SMALLEST, front)
             scale[members] = np.clip(infected, least, 1)
-        return scale.ravel() * self.rtol
+        return np.asarray(scale.ravel() * self.rtol)
 
     def advance(self, until: int) -> None:
         lanes = self.space.lanes
@@ -74,7 +74,7 @@ class StiffRun:
             space.trial[index] = state
             lanes.now[:] = start + elapsed
             space.derive(space.trial)
-            return space.slopes[index]
+            return space.slopes.take(index)
 
         state = space.state[index]
         if self._failed(slope(0, state), start):

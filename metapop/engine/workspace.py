@@ -204,8 +204,8 @@ class Workspace:
         random: np.random.BitGenerator | None = None,
     ) -> None:
         """Set the members to run, and the arrays that their rows are recorded in."""
-        shape = (len(outcome.status), settings.days // settings.stride + 1)
-        shape += (self.program.strata, self.program.regions)
+        times, program = settings.days // settings.stride + 1, self.program
+        shape = (len(outcome.status), times, program.strata, program.regions)
         assert all(array.shape == shape for array in outputs.values())
         assert all(len(array) in (1, shape[0]) for array in slots.values())
         for index, array in slots.items():

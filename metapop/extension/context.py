@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from metapop.arrays import Floats
 from metapop.errors import NOWHERE, MetapopError, Place, unknown
+from metapop.extension.options import written_at
 from metapop.language.parser import parse_expression
 from metapop.language.values import Bounded, DailyFlow, Decision, Name, Value, as_value, call
 from metapop.model import Model
@@ -72,7 +73,7 @@ class Context:
     def compartment(self, name: str) -> Value:
         """The people in one of the model's compartments."""
         if name not in self.compartments:
-            raise unknown("compartment", name, self.compartments, getattr(name, "place", NOWHERE))
+            raise unknown("compartment", name, self.compartments, written_at(name, NOWHERE))
         return Name(str(name))
 
     @property

@@ -43,6 +43,10 @@ class Label(str):
     place: Place = NOWHERE
 
 
+def written_at(text: str, otherwise: Place) -> Place:
+    return text.place if isinstance(text, Label) else otherwise
+
+
 def is_supported(annotation: Any) -> bool:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is dict:

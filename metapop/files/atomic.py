@@ -19,7 +19,7 @@ def _scratch(folder: Path, target: Path) -> Iterator[Path]:
         yield scratch
     except OSError as error:
         raise MetapopError(
-            f"cannot write here ({error.strerror or error}). Choose another place, or free this one.",
+            f"cannot write here ({error.strerror or error}). Choose another place.",
             Place(target),
         ) from error
     finally:

@@ -24,7 +24,7 @@ class Check:
     cells: Bools  # Where it applies.
     gate: Node = ONE  # When it applies.
     remedy: str = ""
-    problem: str = ""  # Replaces the usual wording; {amount} and {where} are filled in.
+    problem: str = ""  # Replaces the whole message; {amount} and {where} are filled in.
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -50,9 +50,9 @@ class Check:
             where = f" for {label}" if label else ""
         where += "" if day is None else f" on day {day:.4g}"
         if self.problem:
-            problem = self.problem.replace("{amount}", amount).replace("{where}", where)
-        else:
-            problem = f"{self.what} is {amount}{where}, but must be {self._range()}."
+            message = self.problem.replace("{amount}", amount).replace("{where}", where)
+            return MetapopError(message, self.place)
+        problem = f"{self.what} is {amount}{where}, but must be {self._range()}."
         return MetapopError(f"{problem} {self.remedy or 'Change it.'}", self.place)
 
     def _range(self) -> str:

@@ -54,7 +54,8 @@ class Moments:
                 case nodes.Curve():
                     self._known[node] = _follow(node.linear, parts[0], parts[1], self.times)
                 case nodes.Gate() if not any(node.conditions):
-                    self._known[node] = 1.0 * ((parts[0] <= self.times) & (self.times < parts[1]))
+                    within = (parts[0] <= self.times) & (self.times < parts[1])
+                    self._known[node] = within.astype(float)
                 case _:
                     self._known[node] = _combine(node, parts)
         return self._known[node]

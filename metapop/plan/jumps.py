@@ -33,7 +33,7 @@ def jump_curve(roots: Iterable[Node], days: int) -> nodes.Curve | None:
     leaves = list(
         dict.fromkeys(part for x in below if not x.static for part in x.parts if part.static)
     )
-    varies = functools.reduce(Varies.__or__, (node.varies & Varies.CELL for node in switches))
+    varies = nodes.variation(switches) & Varies.CELL
     times = nodes.computed(functools.partial(_find, switches, leaves, days), leaves, varies)
     return nodes.Curve(False, times, times)
 

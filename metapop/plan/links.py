@@ -10,10 +10,10 @@ import numpy as np
 from metapop.arrays import Floats, Ints
 from metapop.errors import MetapopError, unknown
 from metapop.extension.effects import ScaleMobility
+from metapop.extension.options import written_at
 from metapop.language.values import Bounded, Value
 from metapop.network.network import Coupling, Layer
 from metapop.plan import nodes
-from metapop.plan.checks import Check
 from metapop.plan.nodes import ONE, Const, Node, Varies
 from metapop.plan.people import People
 from metapop.plan.system import EdgeFactor, Links
@@ -52,7 +52,8 @@ def build_links(
         )
         scale = ONE if coupling.scale is None else checked(coupling.scale, "'scale'")
         layers = [layer for layer in coupling.layers if len(layer.origin)]
-        weights, changing, kinds = [], [], []
+        weights, kinds = [], []
+        changing: list[Node] = []
         for layer in layers:
             weight, factor = _weights(layer, people), ONE
             if layer.factor is not None:
@@ -127,7 +128,7 @@ def _at(regions: Ints, array: Floats) -> Floats:
 
 
 def _sum_by(index: Ints, length: int, weights: Floats) -> Floats:
-    return np.array([np.bincount(index, member[0], length) for member in weights])[:, None]
+    return np.array([np.bincount(index, member[0], length) for member in weights], float)[:, None]
 
 
 def _merge(merged: Ints, lengths: list[int], *weights: Floats) -> Floats:
@@ -152,17 +153,17 @@ def _check_residents(
         excess = leaving * (scale if scale.static else nodes.ZERO) - people.population * Const(
             1 + 1e-12
         )
-        problem = "the commuters exceed the residents by {amount}{where}."
-        remedy = "Check that rows are origins, and that flows are people per day."
+        problem = (
+            "the commuters exceed the residents by {amount}{where}. "
+            "Check that rows are origins, and that flows are people per day."
+        )
     else:
         excess = nodes.op("where", people.population, leaving * nodes.ZERO, leaving)
-        problem = "{amount} people a day migrate from where nobody lives{where}."
-        remedy = "Remove that flow, or give 'rates'."
-    people.resolver.checks.append(
-        Check(
-            excess, -math.inf, 0, "", coupling.place, people.grid.everywhere, ONE, remedy, problem
+        problem = (
+            "{amount} people a day migrate from where nobody lives{where}. "
+            "Remove that flow, or give 'rates'."
         )
-    )
+    people.resolver.require(excess, -math.inf, 0, coupling.place, problem)
 
 
 def edge_sets(window: Window, effect: ScaleMobility) -> list[tuple[Ints, Ints]]:
@@ -172,8 +173,8 @@ def edge_sets(window: Window, effect: ScaleMobility) -> list[tuple[Ints, Ints]]:
         raise MetapopError("'edges' stands instead of 'regions' and 'direction'. Keep one.", place)
     return [
         (
-            regions.select(a, getattr(a, "place", place)),
-            regions.select(b, getattr(b, "place", place)),
+            regions.select(a, written_at(a, place)),
+            regions.select(b, written_at(b, place)),
         )
         for a, b in effect.edges or ()
     ]
@@ -183,7 +184,6 @@ def _restriction(
     window: Window, effect: ScaleMobility, origin: Ints, destination: Ints
 ) -> Node | EdgeFactor:
     """A factor at the origin where that says it all, since that leaves the weights alone."""
-    assert isinstance(effect.factor, Value)
     if effect.direction not in _DIRECTIONS:
         raise unknown("direction", effect.direction, _DIRECTIONS, window.measure.place)
     all_edges = np.zeros(len(origin), np.int64)
@@ -211,5 +211,5 @@ def check_edges_exist(window: Window, effect: ScaleMobility, links: Sequence[Lin
         ):
             raise MetapopError(
                 f"nobody travels from '{a}' to '{b}'. Remove the pair, or write the origin first.",
-                getattr(a, "place", window.measure.place),
+                written_at(a, window.measure.place),
             )

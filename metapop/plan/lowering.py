@@ -2,9 +2,8 @@
 
 import functools
 import math
-from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +24,16 @@ _PULSING = ("exp", "**", "tanh", "atan")
 _PULSE_STEP = 0.25
 
 
+class _Stream(NamedTuple):
+    """A flow of the engine: a passage, or a compartment's emigrants."""
+
+    source: int
+    target: int
+    hazard: Node
+    people: Node
+    infects: bool
+
+
 class Lowering:
     def __init__(self, system: System, grid: Grid, checks: list[Check], days: int) -> None:
         """`checks` are those that only the run can make."""
@@ -36,48 +45,34 @@ class Lowering:
             layout.load(node, FIRST_STATE + index)
         commuting, migration = map(self._edges, (system.commuting, system.migration))
         self._forces: list[program.Force] = []
+        self._contacts = np.array([program.ONE])
         self._away = self._share_away(commuting)
-        forces = {each: self._force(each) for each in system.transmissions}
-
-        hazards, flows, ends = [], [], []
-        for passage in system.passages:
-            hazard = passage.rate
-            if passage.transmission:
-                hazard = hazard * forces[passage.transmission][passage.source in system.mobile]
-            hazards.append(hazard)
-            flows.append(
-                hazard if passage.source is None else hazard * system.stocks[passage.source]
-            )
-            ends.append(
-                tuple(OUTSIDE if c is None else c for c in (passage.source, passage.target))
-            )
-        arrivals, shipments = {}, []
+        streams = self._passages()
+        shipments, arrivals = [], {}
         for c in migrating:
             assert system.migration and migration
-            leaving = system.migration.outbound * system.stocks[c]
-            shipments.append(program.Shipment(layout.store(SOURCES, leaving), layout.new_row()))
-            hazards.append(system.migration.outbound * Row(migration.outflow))
-            flows.append(Row(shipments[-1].leaving) * Row(migration.outflow))
-            ends.append((c, program.ELSEWHERE))
-            arrivals[c] = Row(shipments[-1].arriving)
-
-        def among(terms: list[Node], end: int, c: int) -> Node:
-            return add_up(term for term, pair in zip(terms, ends, strict=True) if pair[end] == c)
-
+            leaving = layout.store(SOURCES, system.migration.outbound * system.stocks[c])
+            shipments.append(program.Shipment(leaving, layout.new_row()))
+            share, arrivals[c] = Row(migration.outflow), Row(shipments[-1].arriving)
+            hazard = system.migration.outbound * share
+            streams.append(_Stream(c, program.ELSEWHERE, hazard, Row(leaving) * share, False))
+        flows = [stream.people for stream in streams]
         slopes = [
-            arrivals.get(c, ZERO) + among(flows, 1, c) - among(flows, 0, c) for c in range(count)
+            arrivals.get(c, ZERO)
+            + add_up(x.people for x in streams if x.target == c)
+            - add_up(x.people for x in streams if x.source == c)
+            for c in range(count)
         ]
-        pace = functools.reduce(
-            functools.partial(op, "max"), (among(hazards, 0, c) for c in range(count))
-        )
+        exits = (add_up(x.hazard for x in streams if x.source == c) for c in range(count))
+        pace = functools.reduce(functools.partial(op, "max"), exits)
         violations = {FLOWS: self._violation(self.checks)} if self.checks else {}
         for node in (*flows, *slopes, pace, *violations.values()):
             layout.prepare(node)
+        # All that is laid out so far is needed for the derivative; what follows, only at stops.
         rates = [*flows, *(node for phase in layout.stores for node in phase.values())]
         rate_sums = len(layout.sums)
         if checks and system.impulses:
             violations[EVENTS] = self._violation(checks)
-            layout.prepare(violations[EVENTS])
         if jumps := jump_curve(rates, days):
             layout.row(jumps)
         moves, gates = self._events()
@@ -87,7 +82,10 @@ class Lowering:
         daily_rows = [
             layout.row(x) if system.controls or layout.has_row(x) else -1 for x in system.dailies
         ]
-        varies = functools.reduce(Varies.__or__, (node.varies for node in rates), Varies.NOTHING)
+        triggered = any(any(gate.conditions) for gate in system.gates.values())
+        uneven = [
+            bool(p.transmission or p.rate.varies & Varies.BETWEEN_STOPS) for p in system.passages
+        ]
         self.max_step = _PULSE_STEP if any(map(_may_pulse, nodes.descend(rates))) else math.inf
         self.program = program.Program(
             kernel=write_kernel(layout, flows, slopes, pace, violations),
@@ -106,24 +104,27 @@ class Lowering:
             rate_sums=rate_sums,
             forces=self._forces,
             shipments=shipments,
-            routes=self._routes(ends),
+            routes=_routes(streams),
             commuting=commuting,
             migration=migration,
             chain_of=self._chain_of(),
-            checked_flows=np.flatnonzero(
-                [
-                    bool(p.transmission or p.rate.varies & Varies.BETWEEN_STOPS)
-                    for p in system.passages
-                ]
-            ),
+            checked_flows=np.flatnonzero(uneven),
             daily_rows=np.array(daily_rows + [-1] * len(migrating), np.int64),
-            stops_daily=bool(system.controls)
-            or max(daily_rows, default=-1) >= 0
-            or any(any(gate.conditions) for gate in system.gates.values()),
-            changes_with_time=bool(varies & Varies.TIME),
+            stops_daily=bool(system.controls) or max(daily_rows, default=-1) >= 0 or triggered,
+            changes_with_time=bool(nodes.variation(rates) & Varies.TIME),
         )
 
-    _contacts: Ints = np.array([program.ONE])
+    def _passages(self) -> list[_Stream]:
+        system, streams = self.system, []
+        forces = {each: self._force(each) for each in system.transmissions}
+        for passage in system.passages:
+            hazard, infects = passage.rate, passage.transmission is not None
+            if passage.transmission:
+                hazard = hazard * forces[passage.transmission][passage.source in system.mobile]
+            people = hazard if passage.source is None else hazard * system.stocks[passage.source]
+            source, target = (OUTSIDE if c is None else c for c in (passage.source, passage.target))
+            streams.append(_Stream(source, target, hazard, people, infects))
+        return streams
 
     def _edges(self, links: Links | None) -> program.Edges | None:
         if links is None:
@@ -135,7 +136,7 @@ class Lowering:
                 [*(layout.probe(EDGES, node) for node in factor.nodes), program.INFINITE]
             )
             factors[:, index] = np.stack([rows[factor.at_origin], rows[factor.at_destination]], 1)
-            varies = functools.reduce(Varies.__or__, (node.varies for node in factor.nodes), varies)
+            varies |= nodes.variation(factor.nodes)
         refresh = program.NEVER
         if links.factors or not isinstance(links.base, Const):
             refresh = program.ALWAYS if varies & Varies.BETWEEN_STOPS else program.AT_STOPS
@@ -152,12 +153,13 @@ class Lowering:
             return ZERO
         away = links.outbound * Row(edges.outflow)
         if links.factors or not links.outbound.static:
-            problem = "people make more than all their contacts away from home{where}."
-            remedy = "Lower the commuting flows, or the factors on them."
+            problem = (
+                "people make more than all their contacts away from home{where}. "
+                "Lower the commuting flows, or the factors on them."
+            )
+            everywhere = self.grid.everywhere
             self.checks.append(
-                Check(
-                    away, -math.inf, 1, "", links.place, self.grid.everywhere, ONE, remedy, problem
-                )
+                Check(away, -math.inf, 1, "", links.place, everywhere, problem=problem)
             )
         return away
 
@@ -165,7 +167,7 @@ class Lowering:
         """The force of infection on people who stay at home, and on mobile ones."""
         system, layout, links = self.system, self.layout, self.system.commuting
         infectious = {c: rate * system.stocks[c] for c, rate in transmission.rates.items()}
-        present = {c: system.stocks[c] for c in sorted(system.mixing)}
+        present: dict[int, Node] = {c: system.stocks[c] for c in sorted(system.mixing)}
         if links is None and self.grid.shape[0] == 1:
             force, people = add_up(infectious.values()), add_up(present.values())
             if not transmission.density:
@@ -235,15 +237,6 @@ class Lowering:
             )
         return moves, list(layout.gates.values())
 
-    def _routes(self, ends: list[tuple[int, ...]]) -> list[program.Route]:
-        rank = {c: index for index, c in enumerate(_upstream_first(ends))}
-        infects = [bool(passage.transmission) for passage in self.system.passages]
-        routes = [
-            program.Route(flow, source, target, flow < len(infects) and infects[flow])
-            for flow, (source, target) in enumerate(ends)
-        ]
-        return sorted(routes, key=lambda route: rank[route.source])
-
     def _chain_of(self) -> Ints:
         """If the model's own rates read the state, an epidemic might grow from any compartment."""
         system = self.system
@@ -259,14 +252,19 @@ class Lowering:
         return chain_of
 
 
-def _upstream_first(ends: list[tuple[int, ...]]) -> Iterator[int]:
-    """Sources in topological order; a cycle is cut at its first compartment."""
-    waiting = sorted({source for source, _ in ends})
+def _routes(streams: list[_Stream]) -> list[program.Route]:
+    """In topological order of their sources; a cycle is cut at its first compartment."""
+    waiting, routes = sorted({stream.source for stream in streams}), []
     while waiting:
-        feeders = Counter(target for source, target in ends if source in waiting and target >= 0)
-        ready = next((c for c in waiting if not feeders[c]), waiting[0])
+        fed = {x.target for x in streams if x.source in waiting and x.target >= 0}
+        ready = next((c for c in waiting if c not in fed), waiting[0])
         waiting.remove(ready)
-        yield ready
+        routes += [
+            program.Route(k, x.source, x.target, x.infects)
+            for k, x in enumerate(streams)
+            if x.source == ready
+        ]
+    return routes
 
 
 def _may_pulse(node: Node) -> bool:

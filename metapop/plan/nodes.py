@@ -40,7 +40,7 @@ def varies_of(shape: Sequence[int]) -> Varies:
 class Node:
     def __init__(self, varies: Varies, parts: Sequence[Node] = ()) -> None:
         self.parts = tuple(parts)
-        self.varies: Varies = functools.reduce(operator.or_, (x.varies for x in parts), varies)
+        self.varies: Varies = varies | variation(parts) if parts else varies
         self.static = not self.varies & Varies.DYNAMIC
 
     def __add__(self, other: Node) -> Node:
@@ -66,7 +66,8 @@ class Literal(Const):
     """A constant of the machinery, not of the user, and so part of the kernel's source."""
 
 
-ZERO, ONE = Literal(0), Literal(1)
+ZERO: Node = Literal(0)
+ONE: Node = Literal(1)
 
 
 class Input(Node):
@@ -172,6 +173,14 @@ def computed(
 
 def add_up(terms: Iterable[Node]) -> Node:
     return functools.reduce(operator.add, terms, ZERO)
+
+
+def product(factors: Iterable[Node]) -> Node:
+    return functools.reduce(operator.mul, factors, ONE)
+
+
+def variation(parts: Iterable[Node]) -> Varies:
+    return functools.reduce(operator.or_, (part.varies for part in parts), Varies.NOTHING)
 
 
 def class_sums(array: Floats, classes: Ints) -> Floats:

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from metapop.arrays import Floats, Ints
+from metapop.arrays import Bools, Floats, Ints
 from metapop.errors import MetapopError, Place, unknown
 from metapop.language.values import Bounded, Value
 from metapop.plan import nodes
-from metapop.plan.checks import Check
 from metapop.plan.counts import Counter, whole_people
 from metapop.plan.nodes import ONE, ZERO, Const, Node, op
 from metapop.plan.resolver import Resolver, View
@@ -33,14 +32,15 @@ class People:
     def counter(self, view: View, by_group: bool = False) -> Counter:
         return Counter(self.resolver, view, self.shares, by_group)
 
-    def _not_negative(self, value: Value, view: View, what: str, cells: Ints, high: float) -> Node:
+    def _not_negative(self, value: Value, view: View, what: str, cells: Bools, high: float) -> Node:
         bounded = Bounded(value, 0, high, what, place=value.place)
         node = self.resolver.fixed(bounded, view, what)
-        self.resolver.cover(bounded, view, cells.astype(bool))
+        self.resolver.cover(bounded, view, cells)
         return node
 
     def _population(self) -> Node:
-        regions, parts = self.grid.regions, []
+        regions = self.grid.regions
+        parts: list[Node] = []
         owners = np.full((1, len(regions)), -1)
         for region, term in regions.population_terms.items():
             cells = self.grid.region_of == region
@@ -59,11 +59,8 @@ class People:
             if any(share.varies & nodes.Varies.STRATUM for share in shares):
                 raise MetapopError("shares may differ by region only. Change them.", by.place)
             whole = nodes.add_up(shares)
-            problem = "the shares sum to {amount}{where}."
-            limits = (1 - _SHARE_SLACK, 1 + _SHARE_SLACK)
-            self.resolver.checks.append(
-                Check(whole, *limits, "", by.place, everywhere, ONE, "Make them sum to 1.", problem)
-            )
+            problem = "the shares sum to {amount}{where}. Make them sum to 1."
+            self.resolver.require(whole, 1 - _SHARE_SLACK, 1 + _SHARE_SLACK, by.place, problem)
             product = product * (nodes.pick(positions[:, None], shares) / whole)
         return product
 
@@ -101,6 +98,7 @@ class People:
         others = [counts.get(name, Const(0)) for name in compartments[1:]]
         if not self.whole:
             return (op("max", rest, ZERO), *others)
+        # A member with too many cases fails its check, and must not hold up the rounding.
         others = [op("where", op("<=", ZERO, rest + ONE), count, ZERO) for count in others]
         by_class = [
             self.grid.region_of,
@@ -117,19 +115,17 @@ class People:
         )
 
     def _check_rest(self, rest: Node, stated: Node | None, first: str, place: Place) -> None:
-        everywhere, checks = self.grid.everywhere, self.resolver.checks
-        excess = op(
-            "where", op("<", ZERO - rest, self.cell_population * Const(1e-12)), ZERO, ZERO - rest
-        )
-        problem = "the initial counts exceed the residents by {amount}{where}."
-        checks.append(
-            Check(excess, -math.inf, 0, "", place, everywhere, ONE, "Lower them.", problem)
-        )
+        rounding = self.cell_population * Const(1e-12)
+        excess = op("where", op("<", ZERO - rest, rounding), ZERO, ZERO - rest)
+        problem = "the initial counts exceed the residents by {amount}{where}. Lower them."
+        self.resolver.require(excess, -math.inf, 0, place, problem)
         if stated is not None:
+            problem = (
+                "the initial counts differ from the population by {amount}{where}. "
+                f"Leave '{first}' out: it gets all who are in no other compartment."
+            )
             gap = op("where", stated, op("abs", stated - rest), ZERO)
-            problem = "the initial counts differ from the population by {amount}{where}."
-            remedy = f"Leave '{first}' out: it gets all who are in no other compartment."
-            checks.append(Check(gap, 0, 1e-4, "", place, everywhere, ONE, remedy, problem))
+            self.resolver.require(gap, 0, 1e-4, place, problem)
 
 
 def _round_state(classes: Sequence[Ints], residents: Floats, *counts: Floats) -> Floats:

@@ -219,9 +219,8 @@ class Resolver:
         else:
             self._open.append(name)
             try:
-                node = self.node(
-                    self.parameters.get(name, self.definition.observables.get(name)), view
-                )  # type: ignore[arg-type]
+                named = self.parameters if name in self.parameters else self.definition.observables
+                node = self.node(named[name], view)
             finally:
                 self._open.pop()
         if view.altered and name in self.alterations:
@@ -264,7 +263,8 @@ class Resolver:
                     self.cover(part, view, cells, gate, gaps)
         if missing is not None and missing.any() and not gaps:
             raise MetapopError(
-                f"there is no value for {self.grid.describe_all(missing)}. Add one, or a 'default'.",
+                f"there is no value for {self.grid.describe_all(missing)}. "
+                "Add one, or a 'default'.",
                 place,
             )
         if isinstance(value, values.Bounded):
@@ -276,10 +276,22 @@ class Resolver:
         if isinstance(value, values.Schedule) and len(value.knots) > 1:
             times = nodes.stack([self.time(time, view) for time, _ in self._in_order(value)])
             gap = nodes.computed(lambda days: np.diff(days).min(axis=-1), [times])
-            problem = "the knots are out of order{where}."
-            self.checks.append(
-                Check(gap, 0, math.inf, "", place, cells, ONE, "List them by time.", problem)
-            )
+            problem = "the knots are out of order{where}. List them by time."
+            self.require(gap, 0, math.inf, place, problem, cells)
+
+    def require(
+        self,
+        node: Node,
+        low: float,
+        high: float,
+        place: Place,
+        problem: str,
+        cells: Bools | None = None,
+        gate: Node = ONE,
+    ) -> None:
+        """Note a range, with the message for a value outside it."""
+        cells = self.grid.everywhere if cells is None else cells
+        self.checks.append(Check(node, low, high, "", place, cells, gate, problem=problem))
 
     def _cover_name(
         self, value: values.Name, view: View, cells: Bools, gate: Node, gaps: bool

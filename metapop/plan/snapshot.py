@@ -45,7 +45,7 @@ def at_start(plan: Plan, statics: Statics) -> Snapshot:
 
 def edge_weights(links: Links, moment: Snapshot) -> Floats:
     """Shaped (strata, edges), or (1, edges) where all strata are alike; `outbound` is left out."""
-    weights = moment.statics[links.base][0]
+    weights: Floats = moment.statics[links.base][0]
     for factor in links.factors:
         table = np.array(
             [*(moment[node] for node in factor.nodes), np.full(moment.plan.grid.shape, np.inf)]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from metapop.arrays import Bools
 from metapop.errors import MetapopError
+from metapop.extension.effects import Amount
 from metapop.language import values
 from metapop.language.values import Bounded, Value
-from metapop.plan.checks import Check
 from metapop.plan.nodes import ONE, ZERO, Const, Gate, Node, op
 from metapop.plan.people import People
 from metapop.plan.resolver import View
@@ -26,34 +26,43 @@ class Window:
 
     def value(
         self,
-        value: Value,
+        amount: Amount | None,
         what: str,
         low: float = 0,
         high: float = math.inf,
         view: View | None = None,
         cells: Bools | None = None,
+        gate: Node | None = None,
     ) -> Node:
-        """One of the measure's values, checked where and while it is in force."""
+        """One of the measure's values, checked by default where and while it is in force."""
+        assert isinstance(
+            amount, Value
+        )  # Reading a measure turns its effects' numbers into values.
         resolver, view = self.people.resolver, view or self.people.in_option
         with resolver.at(self.measure.place):
-            bounded = Bounded(value, low, high, what, place=resolver.place_of(value))
+            bounded = Bounded(amount, low, high, what, place=resolver.place_of(amount))
             node = resolver.node(bounded, view)
-            resolver.cover(bounded, view, self.cells if cells is None else cells, self.gate)
+            resolver.cover(bounded, view, self.cells if cells is None else cells, gate or self.gate)
         return node
 
-    def count(self, value: Value) -> Node:
+    def lasting(self, amount: Amount, what: str) -> Node:
+        """A value that goes with people wherever they travel, and outlasts the measure."""
+        return self.value(amount, what, cells=self.people.grid.everywhere, gate=ONE)
+
+    def count(self, amount: Amount | None) -> Node:
         """A number of people, shared among strata."""
-        self.value(value, "the number of people", view=self.people.in_rate)
-        return self.people.counter(self.people.in_rate).count(value)
+        self.value(amount, "the number of people", view=self.people.in_rate)
+        assert isinstance(amount, Value)
+        return self.people.counter(self.people.in_rate).count(amount)
 
     def during(self, node: Node, otherwise: Node) -> Node:
         return op("where", self.gate, node, otherwise)
 
-    def factor(self, value: Value) -> Node:
-        return self.during(self.value(value, "a factor"), ONE)
+    def factor(self, amount: Amount) -> Node:
+        return self.during(self.value(amount, "a factor"), ONE)
 
-    def instant(self, at: Value | None) -> Gate:
-        if at is None:
+    def instant(self, at: Amount | None) -> Gate:
+        if not isinstance(at, Value):
             return self.gate
         self.value(at, "a time", -math.inf, view=self.people.plain)
         time = self.people.resolver.time(at, self.people.plain)
@@ -79,13 +88,12 @@ def open_window(measure: Measure, people: People) -> Window:
         return days, condition
 
     with resolver.at(measure.place):
+        for value in measure.option_values:  # Even those that no effect uses must make sense.
+            resolver.node(value, people.in_option)
         (start, opens), (end, closes) = edge(measure.start, ZERO), edge(measure.end, NEVER)
     if isinstance(measure.start, Value) and isinstance(measure.end, Value):
-        problem = "the end is before the start{where}."
-        remedy = "Move one of them."
-        resolver.checks.append(
-            Check(end - start, 0, math.inf, "", measure.end.place, cells, ONE, remedy, problem)
-        )
+        problem = "the end is before the start{where}. Move one of them."
+        resolver.require(end - start, 0, math.inf, measure.end.place, problem, cells)
     if measure.selected is not None:
         selected = Const(measure.selected)
         if opens:

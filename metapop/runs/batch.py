@@ -76,6 +76,16 @@ class Batch:
         coords = {k: x.variable for k, x in own.items() if x.dims and set(x.dims) <= set(dims)}
         return xr.DataArray(shaped, {**coords, **self.coords}, (*self.sizes, *dims))
 
+    def label_by_values(self) -> None:
+        """Make each parameter that is one number per member a coordinate, if its name is free."""
+        for name, x in self.values.items():
+            taken = name in self.sizes and x.dims != (name,)
+            taken |= (
+                name in self.scenario._labels.variable_attrs or name in self.scenario._labels.coords
+            )
+            if x.dims and self.given[name] == Given() and not taken:
+                self.coords.setdefault(name, xr.Variable(x.dims, x.array[..., 0, 0]))
+
     def add_dimension(self, dim: str, labels: Any) -> None:
         self.sizes[dim] = len(labels)
         self.coords[dim] = xr.Variable(dim, np.asarray(labels))
@@ -185,14 +195,7 @@ def make_batch(
                 Given(),
                 _Values((), np.full((1, 1), float(value))),
             )
-    for name, given in batch.values.items():
-        plain = given.dims and given.array.shape[-2:] == (1, 1) and name != VARIANT
-        if (
-            plain
-            and name not in batch.scenario._labels.variable_attrs
-            and (name not in batch.sizes or given.dims == (name,))
-        ):
-            batch.coords.setdefault(name, xr.Variable(given.dims, given.array[..., 0, 0]))
+    batch.label_by_values()
     for name in arrays.keys() - batch.plan().used:
         if name not in scenario._plan().used:
             continue  # A fit's own parameter, such as a likelihood's dispersion.

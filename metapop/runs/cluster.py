@@ -51,7 +51,8 @@ def on_cluster(
     key, payload = uuid.uuid4().hex, require_extra("cloudpickle").dumps(job)
     # A task's result, unlike scattered data, can be made again if the workers that hold it die.
     packed = client.submit(bytes, payload, key=f"metapop-job-{key}")
-    waiting, running, finished = iter(chunks), {}, distributed.as_completed()
+    waiting, finished = iter(chunks), distributed.as_completed()
+    running: dict[Any, range] = {}
 
     def top_up() -> None:
         # Only a few tasks are out at once, so memory does not grow with the number of members.

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def populations(plan: Plan) -> Floats:
-    return np.broadcast_to(Statics({})[plan.system.population], (1, 1, plan.grid.shape[1]))[0, 0]
+    return np.broadcast_to(Statics({})[plan.system.population].ravel(), plan.grid.shape[1])
 
 
 def travellers(plan: Plan, links: Links) -> pd.Series:

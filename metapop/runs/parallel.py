@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from metapop.errors import MetapopError
 
@@ -36,7 +36,8 @@ def split(members: int, size: int) -> list[range]:
 @contextmanager
 def progress_bar(title: str, total: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
     """Yields a function that counts finished work. The bar appears once the work proves long."""
-    began, lock, done, bars = time.monotonic(), threading.Lock(), 0, []
+    began, lock, done = time.monotonic(), threading.Lock(), 0
+    bars: list[tuple[Any, Any]] = []
     with ExitStack() as stack:
 
         def advance(count: int) -> None:

@@ -1,26 +1,20 @@
 """Running members of a plan into plain arrays. Sweeps, analyses and fits all come through here."""
 
-import datetime
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from metapop.arrays import Floats
 from metapop.engine import program
-from metapop.engine.engine import Callback
-from metapop.engine.workspace import Outcome, Settings, Workspace
+from metapop.engine.workspace import Outcome, Settings
 from metapop.errors import MetapopError, Place, unknown
-from metapop.extension.context import Day
-from metapop.extension.registry import failure
-from metapop.language.values import Value
 from metapop.plan import nodes
 from metapop.plan.evaluation import Moments, Statics
-from metapop.plan.nodes import Node, Varies
+from metapop.plan.nodes import Node
 from metapop.plan.plan import Plan
-from metapop.plan.snapshot import Snapshot
+from metapop.runs.callbacks import Callbacks
 
 Failures = dict[int, MetapopError]
 
@@ -95,7 +89,7 @@ class Runner:
                 {self._recorded[node]: array for node, array in arrays.items()},
                 outcome,
                 seeds,
-                (lambda member: self._callback(one_member(inputs, member)))
+                (lambda member: Callbacks(self.plan, one_member(inputs, member)))
                 if self.plan.system.controls
                 else None,
             )
@@ -128,61 +122,10 @@ class Runner:
         remedy = (
             "A stochastic run cannot follow it: slow that flow, or merge its two compartments."
             if stochastic
-            else "Select a stiff solver: write 'solver: {method: radau}' in the scenario, or pass --solver radau."
+            else "Write 'solver: {method: radau}' in the scenario, or pass --solver radau."
         )
-        return MetapopError(
-            f"the scenario is stiff: on day {day:.4g} some rate is hundreds a day or more. {remedy}",
-            place,
-        )
-
-    def _callback(self, statics: Statics) -> Callback:
-        plan, system, layout = self.plan, self.plan.system, self.plan.lowered.layout
-        memories: dict[Node, dict[str, Any]] = {control: {} for control in system.controls}
-        start, view = plan.definition.timeline.start, replace(plan.people.in_option, results=True)
-        rows = {stock: program.FIRST_STATE + stock.compartment for stock in system.stocks}
-        rows |= {x: layout.row(x) for x in (*system.dailies, *system.controls)}  # type: ignore[misc]
-
-        def decide(space: Workspace, number: int) -> None:
-            now = Snapshot(
-                plan, statics, number, {node: space.read(row) for node, row in rows.items()}
-            )
-
-            def evaluate(quantity: Value | str) -> Floats:
-                node = plan.node_of(quantity, view)
-                cells = (
-                    now[node] * now[plan.people.shares]
-                    if node.varies & Varies.STRATUM
-                    else now[node][:1]
-                )
-                return cells.sum(axis=0)
-
-            date = start and start + datetime.timedelta(number)
-            for control in system.controls:
-                who = f"the callback of '{control.owner}'"
-                place = next(m.place for m in plan.definition.measures if m.name == control.owner)
-                try:
-                    answer = control.decide(
-                        Day(number, date, plan.grid.regions.ids, memories[control], evaluate)
-                    )
-                except Exception as error:
-                    raise MetapopError(
-                        failure(f"{who} failed on day {number}", error), place
-                    ) from error
-                cells = space.cells(layout.row(control))
-                decided = np.asarray(answer)
-                if (
-                    decided.dtype.kind not in "fiub"
-                    or decided.shape not in ((), cells.shape[1:])
-                    or not np.isfinite(decided).all()
-                ):
-                    raise MetapopError(
-                        f"{who} returned {answer!r:.80} on day {number}. Return a finite number, "
-                        "or one for each region.",
-                        place,
-                    )
-                cells[...] = decided
-
-        return decide
+        problem = f"the scenario is stiff: on day {day:.4g} some rate is hundreds a day or more."
+        return MetapopError(f"{problem} {remedy}", place)
 
 
 def one_member(inputs: Mapping[str, Floats], member: int) -> Statics:

@@ -80,8 +80,8 @@ def _refuse_if_too_large(job: Job) -> None:
     if needed > _SURELY_FITS and needed > 0.9 * (free := _free_memory()):
         raise MetapopError(
             f"the result would take {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB of memory is "
-            "free. Keep fewer variables ('keep', or --keep), run fewer days or members, or stream a "
-            "batch to disk (store=..., or --zarr).",
+            "free. Keep fewer variables ('keep', or --keep), run fewer days or members, or stream "
+            "a batch to disk (store=..., or --zarr).",
             job.batch.scenario._definition.document.place,
         )
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 from metapop.arrays import Bools, Floats
 from metapop.errors import Place
@@ -14,6 +15,8 @@ from metapop.language.values import Value
 from metapop.model import Model
 from metapop.network.network import Network
 from metapop.scenario.timeline import Timeline
+
+E = TypeVar("E", bound=Effect)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,3 +82,6 @@ class Definition:
     measures: tuple[Measure, ...]  # By name, since their order must not matter.
     sweep: Sweep
     options: RunOptions
+
+    def effects(self, kind: type[E]) -> list[tuple[Measure, E]]:
+        return [(m, x) for m in self.measures for x in m.effects if isinstance(x, kind)]

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ def _is_trigger(entry: Entry) -> bool:
 
 def _read_edge(entry: Entry | None, read_value: ValueReader) -> Value | Trigger | None:
     if entry is None or not _is_trigger(entry):
-        return entry and read_value(entry)
+        return read_value(entry) if entry else None
     entry.mapping(TRIGGER_KEYS)
     delay = entry.get("delay")
     return Trigger(
@@ -99,7 +100,7 @@ def _ask(
         intervention = kind()
         vars(intervention).update(options)
         answer: object = intervention.effects(context)
-        found = list(answer) if isinstance(answer, Iterable) else [answer]
+        found: list[Any] = list(answer) if isinstance(answer, Iterable) else [answer]
         for effect in found:
             if type(effect) not in _EFFECTS:
                 raise entry.error(

@@ -8,7 +8,7 @@ from metapop.analysis.sensitivity import latin_hypercube, prcc, sobol_indices, s
 
 def test_the_design_has_one_point_in_each_slice():
     points = latin_hypercube(np.array([[0, 50], [100, 150]]), 50, seed=1)
-    assert (np.sort(np.floor(points - [0, 100]), axis=0).T == np.arange(50)).all()
+    assert (np.arange(50) == np.sort(np.floor(points - [0, 100]), axis=0).T).all()
 
 
 def test_prcc_of_a_gaussian_linear_model():

@@ -135,5 +135,5 @@ def test_the_generated_package_installs_is_listed_runs_and_passes_its_tests(tmp_
     assert "Share of people who take it" in with_path(site, "metapop", "list").stdout
     (tmp_path / "s.yaml").write_text(dump_yaml(town(interventions=[{"use": "hand_washing"}])))
     with_path(site, "metapop", "run", tmp_path / "s.yaml", "-o", tmp_path, "--no-plots")
-    assert (metapop.open_result(tmp_path).I == halved()).all()
+    assert (halved() == metapop.open_result(tmp_path).I).all()
     assert "3 passed" in with_path(site, "pytest", cwd=package).stdout

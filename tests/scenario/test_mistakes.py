@@ -88,7 +88,7 @@ MISTAKES = [
     (measure("use: importation, name: infection, rate: 1"), "called 'infection'"),
     (measure("use: testing, rate: 0.1"), "role 'undetected'"),
     (
-        "interventions: [{use: shielding, name: x, reduction: 0}, {use: shielding, name: x, reduction: 0}]",
+        "interventions: [{use: shielding, name: x}, {use: distancing, name: x}]",
         "two interventions",
     ),
     (OWN % "f: {from: S, to: J, rate: 1}", "unknown compartment 'J'"),
