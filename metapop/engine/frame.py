@@ -78,7 +78,7 @@ class Job:
     max_step: float
     outputs: Sequence[Output]
     tallied: Ints  # For each flow, whether its people are counted.
-    flow_masks: Ints  # 0 for flows that nobody reads, which sends their stores to one vector.
+    needed: Ints  # For each flow, whether anything reads its rate.
     status: Ints
     detail: Ints
     failed_at: Floats

@@ -143,6 +143,14 @@ def _store(_: Any, pointer: Any, index: Any, vector: Any) -> Any:
     return types.void(pointer, types.int64, _lanes), lower
 
 
+def _store_if(_: Any, wanted: Any, pointer: Any, index: Any, vector: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        with builder.if_then(cgutils.is_not_null(builder, values[0])):
+            builder.store(values[3], _address(builder, *values[1:3]), align=8)
+
+    return types.void(types.int64, pointer, types.int64, _lanes), lower
+
+
 def _in_row(builder: Any, rows: Any, index: Any, cell: Any) -> Any:
     """`rows` is a table of `frame.Row`: an address, then a mask."""
     row = builder.gep(rows, [builder.add(index, index)])
@@ -180,6 +188,7 @@ def _highest(builder: Any, vector: Any) -> Any:
 
 load: Any = extending.intrinsic(_load)
 store: Any = extending.intrinsic(_store)
+store_if: Any = extending.intrinsic(_store_if)
 read_row: Any = extending.intrinsic(_read_row)
 write_row: Any = extending.intrinsic(_write_row)
 scalar_fma: Any = extending.intrinsic(_scalar_fma)

@@ -162,14 +162,15 @@ def _record_between(s: Frame, step: Any) -> None:
 def _accept(s: Frame, step: Any) -> None:
     lanes, pitch, state, slopes = s.lanes, s.pitch, s.state, s.slopes
     stride, accepted = (s.compartments + s.flows) * pitch, spread(s, lanes.taken)
-    for variable in range(s.compartments + s.flows):
-        flow = variable - s.compartments
-        if flow >= 0 and not s.job.flow_masks[flow]:
-            continue
-        for n in range(variable * pitch, variable * pitch + s.size, LANES):
-            old = load(state, n)
-            new = load(s.trial, n) if flow < 0 else fma(step, increment(slopes, n, stride), old)
-            store(state, n, where(accepted, new, old))
+    for n in range(0, s.compartments * pitch, LANES):
+        store(state, n, where(accepted, load(s.trial, n), load(state, n)))
+        store(slopes, n, where(accepted, load(slopes, 6 * stride + n), load(slopes, n)))
+    for flow in range(s.flows):
+        first, tallied = (s.compartments + flow) * pitch, s.job.tallied[flow]
+        for n in range(first, first + s.size * s.job.needed[flow], LANES):
+            if tallied:
+                tally = fma(step, increment(slopes, n, stride), load(state, n))
+                store(state, n, where(accepted, tally, load(state, n)))
             store(slopes, n, where(accepted, load(slopes, 6 * stride + n), load(slopes, n)))
     any_stopped = False
     for lane in range(s.width):

@@ -185,7 +185,7 @@ class Workspace:
             max_step=settings.max_step,
             outputs=[Output(array, row) for row, array in outputs.items()],
             tallied=tallied.astype(np.int64),
-            flow_masks=-needed.astype(np.int64),
+            needed=needed.astype(np.int64),
             status=outcome.status,
             detail=outcome.detail,
             failed_at=outcome.day,

@@ -20,7 +20,8 @@ from metapop.engine.lanes import *
 
 
 def kernel(s, phase, state, slope):
-    rows, pitch, size, masks = s.rows, s.pitch, s.size, s.job.flow_masks
+    rows, pitch, size, needed = s.rows, s.pitch, s.size, s.job.needed
+    stochastic = s.job.random
     now = load(s.lanes.now, 0)
 """
 # Seen from just inside the stretch between two stops, a jump at either end has a definite side.
@@ -80,7 +81,7 @@ def write_kernel(
     layout: Layout,
     flows: Sequence[Node],
     slopes: Sequence[Node],
-    pace: Node | None,
+    pace: Node,
     violations: Mapping[int, Node],
 ) -> str:
     """`violations` has, for the phases that check, a node that is 0 unless a check fails."""
@@ -98,12 +99,11 @@ def write_kernel(
             loop.body.append(f"write_row(rows, {row}, n, {loop.name(node)})")
         if phase == FLOWS:
             for index, flow in enumerate(flows):
-                at = f"{len(slopes) + index} * pitch + (n & masks[{index}])"
-                loop.body.append(f"store(slope, {at}, {loop.name(flow)})")
+                at = f"{len(slopes) + index} * pitch + n"
+                loop.body.append(f"store_if(needed[{index}], slope, {at}, {loop.name(flow)})")
             for index, node in enumerate(slopes):
                 loop.body.append(f"store(slope, {index} * pitch + n, {loop.name(node)})")
-            if pace is not None:
-                loop.body.append(f"write_row(rows, {PACE}, n, {loop.name(pace)})")
+            loop.body.append(f"store_if(stochastic, rows[{PACE}].data, n, {loop.name(pace)})")
         if phase in violations:
             loop.before.append(f"worst{phase} = splat(0.0)")
             loop.body.append(

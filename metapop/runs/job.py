@@ -71,10 +71,6 @@ class Job:
     def label(self, arrays: Mapping[str, Any], failures: Mapping[int, object] = {}) -> xr.Dataset:
         """`arrays` have the batch's dimensions first, and are already arranged."""
         batch, labels = self.batch, self.batch.scenario._labels
-        dims = (*batch.sizes, *labels.dims)
-        variables = {
-            name: xr.Variable(dims, x, labels.variable_attrs[name]) for name, x in arrays.items()
-        }
         coords: dict[Hashable, Any] = batch.coords | self._populations()
         if failures:
             messages = np.full(batch.members, "", object)
@@ -87,7 +83,7 @@ class Job:
                 name: np.squeeze(x.array).tolist() for name, x in batch.values.items() if not x.dims
             }
             attrs["metapop_parameters"] = json.dumps(self.runner.plan.numbers | fixed)
-        return labels.dataset(variables, coords, attrs)
+        return labels.dataset(arrays, tuple(batch.sizes), coords, attrs)
 
     def _populations(self) -> dict[Hashable, Any]:
         """The coordinates of population, where parameters change them."""

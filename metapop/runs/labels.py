@@ -40,6 +40,7 @@ class Labels:
             cells = np.broadcast_to(Statics({})[plan.system.cell_population][0], plan.grid.shape)
             coords["stratum_population"] = (self.dims[1:], self.arrange(cells).copy())
         self.coords = xr.Coordinates(coords)
+        self._blanks: dict[tuple[str, ...], xr.Dataset] = {}
         self.variable_attrs = {
             name: _describe(name, kind, definition.model.labels.get(name, name))
             for name, (kind, _) in plan.variables.items()
@@ -68,14 +69,32 @@ class Labels:
 
     def dataset(
         self,
-        variables: Mapping[str, xr.Variable],
-        coords: Mapping[Any, Any] = {},
-        attrs: Mapping[str, Any] = {},
+        arrays: Mapping[str, Any],
+        batch_dims: tuple[str, ...],
+        coords: Mapping[Any, Any],
+        attrs: Mapping[str, Any],
     ) -> xr.Dataset:
-        own = self.coords.copy(deep=True)
-        result = xr.Dataset(variables, own.assign(coords) if coords else own)
+        if batch_dims or coords:
+            result = self._build(arrays, batch_dims, self.coords.copy(deep=True).assign(coords))
+        else:
+            # Copying an empty result takes a third of the time of building one.
+            if (names := tuple(arrays)) not in self._blanks:
+                blanks = {name: np.broadcast_to(0.0, x.shape) for name, x in arrays.items()}
+                self._blanks[names] = self._build(blanks, (), self.coords)
+            result = self._blanks[names].copy(deep=False, data=arrays)
+            for name, variable in result.coords.variables.items():
+                if name not in variable.dims:
+                    variable.data = variable.data.copy()
         result.attrs = self.attrs | dict(attrs)
         return result
+
+    def _build(
+        self, arrays: Mapping[str, Any], batch_dims: tuple[str, ...], coords: xr.Coordinates
+    ) -> xr.Dataset:
+        dims = (*batch_dims, *self.dims)
+        return xr.Dataset(
+            {name: (dims, x, self.variable_attrs[name]) for name, x in arrays.items()}, coords
+        )
 
 
 def _dates(start: Any, days: Any) -> Any:
