@@ -28,7 +28,8 @@ def plot_fit(fit: Fit, data: Data, shown: bool) -> Figure:
     both = fit.compare(name)
     notes = ["Line: the best fit. Points: the data."]
     if fit._posterior is not None:
-        both["reports"] = fit.project(name, noise=True)[name].sel(time=both["time"])
+        # Without its coordinates, which are named after parameters and may clash.
+        both["reports"] = fit.project(name, noise=True)[name].sel(time=both["time"]).variable
         notes.append("Bands: where 50% and 95% of reports should fall, by the posterior.")
     panels, left_out = _panels(both)
     if left_out:
