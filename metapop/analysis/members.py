@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from metapop.arrays import Floats
 from metapop.errors import MetapopError, Place
@@ -63,7 +64,8 @@ def each_member(
     title: str | None = None,
 ) -> tuple[list[T | None], Failures]:
     failures, answers = plan.faults(Statics(inputs), members), []
-    with progress_bar(title or "", members, title is not None) as advance:
+    # The vectors are short, and threads that spin for them cost more than they give.
+    with threadpool_limits(1), progress_bar(title or "", members, title is not None) as advance:
         for member in range(members):
             try:
                 answers.append(None if member in failures else work(one_member(inputs, member)))

@@ -30,6 +30,8 @@ FEW_PEOPLE = 10.0
 # Where the infection is only just arriving, this share of the largest outbreak is negligible.
 NEGLIGIBLE = 1e-9
 SMALLEST = 1e-280
+# Errors build up with every halving of a remnant, so the deepest troughs get less tolerance.
+DEEP, DEEP_CAUTION = 1e-25, 0.1
 # A flow's error does not build up from step to step, so it may be larger.
 FLOW_SLACK = 10.0
 
@@ -93,6 +95,7 @@ def error_ratio(s: Frame, step: Any) -> Any:
             at = compartment * pitch + n
             size = maximum(absolute(load(state, at)), absolute(load(trial, at)))
             size = size + (load(tolerance, n) if chain >= 0 else splat(FEW_PEOPLE))
+            size = where(less(size, DEEP), size * DEEP_CAUTION, size)
             ratio = minimum(_error(slopes, at, stride) / size, math.inf)
             worst = maximum(where(load(valid, n), ratio, 0.0), worst)
     for index in range(s.checked_count):

@@ -61,6 +61,8 @@ def routine(function: Callable[..., None], *arguments: Any) -> Any:
     with _lock:
         if function not in _compiled:
             folder = _folder() / f"{function.__module__}.{function.__name__}"
+            if not folder.exists() and function.__name__ == "derive" and sys.stderr.isatty():
+                print("Compiling the engine. This happens once.", file=sys.stderr)
             compiler = numba.cfunc(numba.void(*arguments), cache=True, **_OPTIONS)
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
             try:

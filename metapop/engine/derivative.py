@@ -140,11 +140,14 @@ def _multiply_two(s: Frame, graph: Graph, a: Row, a_out: Row, b: Row, b_out: Row
         weights, first = shift(matrix.weights, stratum * matrix.stratum_stride), stratum * s.span
         x, y = shift(a.data, first), shift(b.data, first)
         if layout == SCALAR:
+            pairs = s.pool  # Side by side, a source's two numbers cost one cache miss.
+            for region in range(s.regions):
+                pairs[2 * region], pairs[2 * region + 1] = x[region], y[region]
             for row in range(s.regions):
                 x_total = y_total = 0.0
                 for e in range(starts[row], starts[row + 1]):
-                    x_total = scalar_fma(weights[e], x[sources[e]], x_total)
-                    y_total = scalar_fma(weights[e], y[sources[e]], y_total)
+                    x_total = scalar_fma(weights[e], pairs[2 * sources[e]], x_total)
+                    y_total = scalar_fma(weights[e], pairs[2 * sources[e] + 1], y_total)
                 a_out.data[first + row], b_out.data[first + row] = x_total, y_total
             continue
         for row in range(s.span // LANES):

@@ -7,7 +7,7 @@ a cell is at `stratum * span + region * width + lane` in a row, so one kernel se
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from metapop.arrays import Floats, Ints
+from metapop.arrays import Floats, Ints, ShortInts
 from metapop.engine.program import Curve, Force, Gate, Load, Move, Route, Shipment, Sum
 from metapop.engine.records import Record
 
@@ -42,7 +42,7 @@ class Matrix:
     """Compressed rows of a graph's weights, or of their transpose."""
 
     starts: Ints
-    sources: Ints  # Positions in a row.
+    sources: ShortInts  # Positions in a row.
     weights: Floats
     positions: Ints  # Of each edge in `weights`.
     stratum_stride: int

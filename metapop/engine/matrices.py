@@ -66,7 +66,7 @@ def _matrix(
         rows, columns, size = rows[order], columns[order], len(order) * each
     return Matrix(
         starts=np.searchsorted(rows, np.arange(regions + 1)),
-        sources=columns * width,
+        sources=(columns * width).astype(np.int32),
         weights=aligned(size * strata),
         positions=positions,
         stratum_stride=size if strata > 1 else 0,

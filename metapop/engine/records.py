@@ -12,14 +12,16 @@ import typing
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core.typing import templates
 
-from metapop.arrays import Floats, Ints
+from metapop.arrays import Floats, Ints, ShortInts
 
 _WORD = ir.IntType(64)
+_ELEMENTS = {Floats: np.dtype(np.float64), Ints: np.dtype(np.int64), ShortInts: np.dtype(np.int32)}
 FLOATS = types.CPointer(types.float64)
 
 
@@ -41,9 +43,9 @@ class _RecordModel(extending.models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _numba_type(annotation: Any) -> Any:
-    plain = {int: types.int64, float: types.float64, Floats: FLOATS}
-    if annotation == Ints:
-        return types.CPointer(types.int64)
+    plain = {int: types.int64, float: types.float64}
+    if annotation in _ELEMENTS:
+        return types.CPointer(numba.from_dtype(_ELEMENTS[annotation]))
     if typing.get_origin(annotation) is Sequence:
         return Record(typing.get_args(annotation)[0])
     return plain[annotation] if annotation in plain else Record(annotation)
@@ -140,7 +142,7 @@ def _word(value: Any, annotation: Any, alive: list[Any]) -> int:
     if annotation is float:
         return int(np.float64(value).view(np.int64))
     if isinstance(value, np.ndarray):
-        assert value.dtype == (np.int64 if annotation == Ints else np.float64)
+        assert value.dtype == _ELEMENTS[annotation]
         assert value.flags.c_contiguous
         alive.append(value)
         return value.ctypes.data

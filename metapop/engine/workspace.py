@@ -149,7 +149,7 @@ class Workspace:
             trial=self.trial,
             slopes=self.slopes,
             infected=aligned(2 * chains * self.pitch),
-            pool=aligned(max(size, (7 + 2 * len(program.contacts)) * LANES)),
+            pool=aligned(max(2 * size, (7 + 2 * len(program.contacts)) * LANES)),
             stale=self.stale,
             lanes=self.lanes,
             job=self._job,  # type: ignore[arg-type]

@@ -5,7 +5,15 @@ import math
 import numpy as np
 import xarray as xr
 
-_NOT_A_SELECTION = ("time", "day", "region", "name", "population", "stratum_population", "failure")
+_NOT_A_SELECTION = (
+    "time",
+    "day",
+    "region",
+    "name",
+    "population",
+    "stratum_population",
+    "member_failure",
+)
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -19,7 +19,7 @@ from metapop.plan.grid import Grid
 from metapop.plan.nodes import ONE, ZERO, Const, Node, Varies, op
 from metapop.scenario.definition import Definition
 
-VARIANT = "variant"
+VARIANT = "the variant"  # An input that no parameter can be named like.
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ class Batch:
         ]
         if VARIANT in self.given:
             settings.append(
-                f"variant={self.coords[VARIANT].values[self.positions(one)[VARIANT][0]]}"
+                f"variant={self.coords['variant'].values[self.positions(one)['variant'][0]]}"
             )
         return f"{where} ({listing(settings)})" if settings else where
 
@@ -83,10 +83,16 @@ class Batch:
             taken |= (
                 name in self.scenario._labels.variable_attrs or name in self.scenario._labels.coords
             )
-            if x.dims and self.given[name] == Given() and not taken:
+            if x.dims and self.given[name] == Given() and name != VARIANT and not taken:
                 self.coords.setdefault(name, xr.Variable(x.dims, x.array[..., 0, 0]))
 
     def add_dimension(self, dim: str, labels: Any) -> None:
+        taken = self.scenario._labels
+        if dim in (*self.sizes, *taken.coords, *taken.variable_attrs):
+            raise MetapopError(
+                f"this run needs the name '{dim}' for a dimension. Rename what now has it.",
+                self.scenario._definition.document.place,
+            )
         self.sizes[dim] = len(labels)
         self.coords[dim] = xr.Variable(dim, np.asarray(labels))
 
@@ -182,9 +188,9 @@ def make_batch(
                 raise MetapopError(
                     f"the sweep's variants set '{name}' too. Leave it out, or pass sweep=False."
                 )
-            batch.add_dimension(VARIANT, list(planned.variants))
+            batch.add_dimension("variant", list(planned.variants))
             numbered = np.arange(len(planned.variants), dtype=float)[:, None, None]
-            batch.given[VARIANT], batch.values[VARIANT] = Given(), _Values((VARIANT,), numbered)
+            batch.given[VARIANT], batch.values[VARIANT] = Given(), _Values(("variant",), numbered)
         grid = {k: xr.DataArray(x, {k: x}, k) for k, x in planned.grid.items() if k not in forms}
         arrays = grid | arrays
     for name, value in arrays.items():

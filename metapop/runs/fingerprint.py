@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 from collections.abc import Iterator
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ def fingerprint(job: Job) -> str:
         {name: coord.values for name, coord in (dict(labels.coords) | batch.coords).items()},
         [batch.sizes, batch.given, batch.values, job.seed, list(runner.wanted), runner.settings],
         lowered.program,
+        [getattr(control.decide, "__code__", None) for control in runner.plan.system.controls],
         [first[node] for node in graph if node.static],
     ]
     digest = hashlib.sha256()
@@ -33,6 +35,10 @@ def fingerprint(job: Job) -> str:
 def _pieces(item: Any) -> Iterator[bytes]:
     if dataclasses.is_dataclass(item):
         item = vars(item)
+    if isinstance(item, CodeType):
+        item = [item.co_code, item.co_names, item.co_consts]
+    if isinstance(item, frozenset):
+        item = sorted(map(repr, item))
     if isinstance(item, dict):
         item = list(item.items())
     if isinstance(item, list | tuple):

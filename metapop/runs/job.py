@@ -75,7 +75,7 @@ class Job:
         if failures:
             messages = np.full(batch.members, "", object)
             messages[list(failures)] = [str(error) for error in failures.values()]
-            coords["failure"] = (tuple(batch.sizes), messages.reshape(*batch.sizes.values()))
+            coords["member_failure"] = (tuple(batch.sizes), messages.reshape(*batch.sizes.values()))
         attrs = {} if self.seed is None else {"metapop_seed": str(self.seed)}
         if batch.values:
             # What batches supply may change any parameter, so only those values are vouched for.

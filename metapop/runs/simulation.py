@@ -36,8 +36,8 @@ def simulate(
     """Run a scenario, and return compartments and daily flows by time and region.
 
     `parameters` replace the scenario's. DataArrays broadcast by dimension name into a batch, whose
-    failed members are NaN, with the reason in the coordinate `failure`. `keep` names the variables
-    to store. `keep`, `stochastic`, `replicates` and `seed` default to the scenario's settings, and
+    failed members are NaN, with the reason in `member_failure`. `keep` names the variables to
+    store. `keep`, `stochastic`, `replicates` and `seed` default to the scenario's settings, and
     its `sweep` runs too unless that is False. `workers` defaults to all cores.
 
     With `store`, the result streams to a Zarr folder and is returned lazily; the same call resumes

@@ -164,13 +164,16 @@ def _finish(job: Job, partial: Path, store: Path, chunks: list[range]) -> None:
         shutil.rmtree(partial)
     report_failures(job.batch, failures)
     if failures:
-        reasons = xr.Dataset(coords={"failure": job.label({}, failures)["failure"].variable})
+        reasons = xr.Dataset(
+            coords={"member_failure": job.label({}, failures)["member_failure"].variable}
+        )
         reasons.assign_attrs(_attributes(partial / "data")).to_zarr(
             partial / "data", mode="a", zarr_format=2
         )
     # Without receipts nothing counts as done, should this stop between the renames.
     shutil.rmtree(partial / "done")
     if store.exists():
+        shutil.rmtree(partial / "replaced", ignore_errors=True)
         store.rename(partial / "replaced")
     (partial / "data").rename(store)
     shutil.rmtree(partial)

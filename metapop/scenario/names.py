@@ -4,8 +4,8 @@ from metapop.errors import MetapopError, Place
 from metapop.language.parser import KEYWORDS
 from metapop.network.regions import RESERVED
 
-# Expressions, tables and results have a use for these too.
-_TAKEN = (*RESERVED, *KEYWORDS, "t", "pi", "table", "replicate", "variant", "failure")
+# Expressions and results have a use for these too.
+_TAKEN = (*RESERVED, *KEYWORDS, "t", "pi", "stratum_population", "member_failure")
 
 
 def check_name(name: str, kind: str, place: Place) -> str:

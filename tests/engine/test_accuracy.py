@@ -51,6 +51,14 @@ def test_a_remnant_regrows_on_time_beside_a_region_where_the_epidemic_rages(meth
     assert_accurate(result.I.sel(region="island"), exact)
 
 
+def test_the_deepest_trough():
+    beta = {"steps": {0: 0.01, 1200: 1}}
+    result = metapop.simulate(
+        town(days=2380, network={"regions": {"a": 1e15}}, parameters={"beta": beta, "gamma": 0.5})
+    )
+    assert result.I[-1].item() == pytest.approx(10 * np.exp(-0.49 * 1200 + 0.5 * 1180), rel=5e-4)
+
+
 def test_a_remnant_regrows_in_a_model_with_hand_written_incidence():
     flows = {
         "infection": {"from": "S", "to": "I", "rate": "beta * I / (S + I + R)"},

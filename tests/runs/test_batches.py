@@ -159,9 +159,9 @@ def test_failed_members_are_reported_and_the_others_kept(tmp_path):
         True,
         False,
     ]
-    assert "not negative" in result.failure.values[1]
+    assert "not negative" in result.member_failure.values[1]
     np.testing.assert_array_equal(result.I[4], metapop.simulate(towns()).I)
-    assert metapop.open_result(metapop.save(result, tmp_path / "r.nc")).failure[0] == ""
+    assert metapop.open_result(metapop.save(result, tmp_path / "r.nc")).member_failure[0] == ""
 
 
 def test_an_observable_can_be_kept_alone():

@@ -87,7 +87,7 @@ def test_failures_are_stored_with_their_reasons(tmp_path):
         result = metapop.simulate(
             towns(sweep={"grid": {"beta": [-1, 1]}}), store=tmp_path / "r.zarr"
         )
-    assert "not negative" in result.failure.values[0]
+    assert "not negative" in result.member_failure.values[0]
     assert result.I.isnull().all(["time", "region"]).values.tolist() == [True, False]
     assert result.attrs["metapop_format"] == 1
 
