@@ -1,7 +1,8 @@
 description: |
   The first wave in Italy's 107 provinces, on modelled commuting; deaths (D) are not calibrated.
   After Bertuzzo et al., medRxiv 2020.04.30.20083568. It is fitted to hospital admissions up to
-  24 April, so look at `admission`. From then on the lockdown's transmission is held.
+  24 April. From then on the lockdown's transmission is held.
+headline: admission
 
 # The fitted values: see `fit` below for what each is.
 extends: ../fitted/italy-provinces/values.yaml

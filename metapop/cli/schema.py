@@ -73,6 +73,7 @@ def scenario_schema() -> Schema:
     properties = {
         "format": {"description": "The version of this file format", "const": FORMAT},
         "description": _of("Shown by check and in the report", "string"),
+        "headline": _of("The variable that pictures and the report show first", "string"),
         "extends": _of(
             "Files or bundled names to start from",
             "string",

@@ -33,6 +33,8 @@ def headlines(result: xr.Dataset) -> list[dict[str, str]]:
         cards.append(_card(f"At the end: {title_of(result, name)}", people, f"people on {last}"))
     if infections and len(cards) < _MOST:
         cards.insert(1, _peak(result, infections, "Most infections in a day"))
+    if (chosen := metadata.headline(result)) and chosen not in peaks[:2]:
+        cards.insert(0, _peak(result, chosen, f"Peak: {title_of(result, chosen)}"))
     return cards[:_MOST]
 
 

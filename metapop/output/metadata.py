@@ -139,6 +139,12 @@ def other_compartments(result: xr.Dataset) -> tuple[list[str], list[str]]:
     return [n for n in others if n in sources], [n for n in others if n not in sources]
 
 
+def headline(result: xr.Dataset) -> str | None:
+    """The variable that the scenario asks to be shown first, if it was kept."""
+    name = result.attrs.get("metapop_headline")
+    return name if name in result.data_vars else None
+
+
 def new_infections(result: xr.Dataset) -> str | None:
     """An expression for the people who caught the infection during each day."""
     flows = record(result, "model").get("flows", [])

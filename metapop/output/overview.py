@@ -29,7 +29,8 @@ def by_interest(result: xr.Dataset) -> list[str]:
 
 def main_variable(result: xr.Dataset) -> str:
     """The best single measure of the epidemic among the variables that were kept."""
-    return metadata.infected(result) or metadata.new_infections(result) or by_interest(result)[0]
+    chosen = metadata.headline(result) or metadata.infected(result)
+    return chosen or metadata.new_infections(result) or by_interest(result)[0]
 
 
 def sweep_sample(result: xr.Dataset, most: int) -> list[tuple[str, xr.Dataset]]:
@@ -55,10 +56,11 @@ def sweep_size(result: xr.Dataset) -> int:
 
 
 def overview_map(result: xr.Dataset) -> Figure:
-    """Infections per 100,000 over the run, or else a peak; for a sweep, a map for each member."""
-    infections = metadata.new_infections(result)
+    """A flow's sum over the run, or else a peak; for a sweep, a map for each member."""
+    infections = None if metadata.headline(result) else metadata.new_infections(result)
     variable = infections or main_variable(result)
-    summary, per_100k = "sum" if infections else "peak", _is_count(result, variable)
+    summary = "sum" if infections or variable in metadata.variables(result, "flow") else "peak"
+    per_100k = _is_count(result, variable)
     members = sweep_sample(result, _MOST_MAPS)
     layers = [map_layer(member, variable, None, summary, per_100k) for _, member in members]
     title = "Infections" if infections else layers[0].title
@@ -88,6 +90,9 @@ def overview_curves(result: xr.Dataset) -> Figure:
     figure.set_layout_engine("constrained", hspace=0.06, wspace=0.04, h_pad=0.1, w_pad=0.12)
     title = style.wrapped(result.attrs.get("metapop_title", ""), 6 * columns, 15)
     figure.suptitle(title, x=0.01, ha="left", size=15, weight="bold", color=style.INK)
+    if caveat := result.attrs.get("metapop_description", "").partition("\n")[0]:
+        caption = style.wrapped(caveat, 6 * columns, style.TEXT_SIZE + 1)
+        figure.supxlabel(caption, x=0.01, ha="left", size=style.TEXT_SIZE + 1, color=style.MUTED)
     for index, panel in enumerate(panels):
         cells = (index + 1, index + 1 if index + 1 < len(panels) else rows * columns)
         plot_curves(result, ax=figure.add_subplot(rows, columns, cells), **panel)
@@ -107,10 +112,14 @@ def _panel(result: xr.Dataset, names: list[str], title: str) -> dict[str, Any]:
 def _panels(result: xr.Dataset) -> list[dict[str, Any]]:
     """Options for `plot_curves`, the most telling first."""
     main, infections = main_variable(result), metadata.new_infections(result)
-    name = metadata.infected_label(result) if main == metadata.infected(result) else main
+    name = (
+        metadata.infected_label(result)
+        if main == metadata.infected(result)
+        else title_of(result, main)
+    )
     infected = metadata.record(result, "model").get("infected", [])
     compartments = metadata.variables(result, "compartment")
-    panels: list[dict[str, Any]] = []
+    panels: list[dict[str, Any]] = [{"variables": main}] if metadata.headline(result) else []
     if kept := [c for c in compartments if c in infected]:
         panels.append(_panel(result, kept, metadata.infected_label(result)))
     if infections:

@@ -47,6 +47,8 @@ class Plan:
         self._further: dict[tuple[Value | str, View], Node] = {}
         self._lock = threading.Lock()
         self.variables = self._variables()
+        headline = definition.document.get("headline")
+        self.headline = headline.choice("variable", self.variables) if headline else ""
         self._batch_checks: list[Check] = []
         self._run_checks: list[Check] = []
         self._sort_checks()

@@ -50,6 +50,7 @@ class Labels:
             "metapop_version": VERSION,
             "metapop_title": definition.name,
             "metapop_description": definition.description,
+            "metapop_headline": plan.headline,
             "metapop_scenario": scenario_text,
             "metapop_seed": "none",
             "metapop_plugins": json.dumps({p.name: p.version for p in definition.registry.plugins}),

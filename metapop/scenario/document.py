@@ -10,7 +10,18 @@ from metapop.language.entry import Entry
 from metapop.version import FORMAT
 
 KEYS = (
-    *("format", "description", "extends", "plugins", "model", "start", "end", "days", "network"),
+    *(
+        "format",
+        "description",
+        "headline",
+        "extends",
+        "plugins",
+        "model",
+        "start",
+        "end",
+        "days",
+        "network",
+    ),
     *("strata", "parameters", "initial", "observables", "interventions", "solver", "stochastic"),
     *("replicates", "seed", "keep", "sweep", "fit", "sensitivity", "solve"),
 )
@@ -85,6 +96,9 @@ def merge_over(base: Entry, document: Entry) -> Entry:
         inherited = base.value["plugins"].value if base.get("plugins") else []
         listed = plugins.value if plugins.is_list else [plugins]
         own["plugins"] = Entry(inherited + listed, plugins.place)
+    if document.get("model") or document.get("network"):
+        # It might speak of census flows where there now are modelled ones.
+        own.setdefault("description", Entry(None, document.place))
     place = document.place if document.place.file else base.place
     return _merge(base, Entry(own, place), "", bool(base.value))
 

@@ -6,6 +6,7 @@ import xarray as xr
 from output.reading import assert_shows, tagged, words
 
 import metapop
+from metapop.output import overview
 from metapop.output.run_folder import write_run
 
 
@@ -18,6 +19,17 @@ def test_italy_from_the_saved_file_alone(tmp_path):
     table = result["H"].sel(time="2020-04-01").to_dataframe()
     assert_shows(ax, table.groupby("regione", sort=False)["H"].sum())
     assert "modelled" in words(ax).lower()
+
+
+def test_the_headline_and_the_caveat_lead_the_pictures():
+    result = metapop.simulate("italy-provinces")
+    assert_shows(
+        overview.overview_map(result).axes[0],
+        result.admission.sum("time") / result.population * 1e5,
+    )
+    curves = overview.overview_curves(result)
+    assert "Hospital admissions" in words(curves.axes[0])
+    assert "not calibrated" in curves.get_supxlabel()
 
 
 def test_strata_observables_and_a_sweep():

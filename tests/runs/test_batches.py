@@ -147,6 +147,14 @@ def test_a_sweep_has_a_grid_and_named_variants():
     )
 
 
+def test_a_parameter_may_be_called_variant():
+    sweep = {"variants": {"old": {}, "new": {"variant": 2}}}
+    result = metapop.simulate(
+        towns(parameters={"variant": 1, "beta": "0.25 * variant"}, sweep=sweep)
+    )
+    assert_accurate(result.I.sel(variant="new"), metapop.simulate(towns()).I)
+
+
 def test_failed_members_are_reported_and_the_others_kept(tmp_path):
     with pytest.warns(
         metapop.MetapopWarning, match=r"(?s)3 of 5 members failed.*alpha=-1.*alpha=1e\+06.*stiff"

@@ -41,6 +41,12 @@ def test_removing_what_is_not_there_is_a_mistake():
     refused({"extends": BASE, "interventions": {"cere": None}}, "Did you mean 'care'")
 
 
+def test_a_description_does_not_outlive_the_network_that_it_describes():
+    base = BASE | {"description": "Census flows"}
+    assert written({"extends": base, "days": 5})["description"] == "Census flows"
+    assert "description" not in written({"extends": base, "network": {"regions": {"x": 99}}})
+
+
 def test_days_and_end_replace_each_other():
     shorter = metapop.load({"extends": BASE, "end": "2020-01-11"})
     assert shorter.days == 10
