@@ -2,8 +2,8 @@
 
 import numbers
 import os
+import sys
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -33,48 +33,64 @@ def split(members: int, size: int) -> list[range]:
     return [range(first, min(first + size, members)) for first in range(0, members, size)]
 
 
+class _Bar:
+    def __init__(self, title: str, total: int) -> None:
+        self.title, self.total, self.done = title, total, 0
+        self._lock = threading.Lock()
+        self._shown: Any = None
+
+    def show(self) -> None:
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with self._lock:
+            self._shown = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+            # One run has no steps to count, so its bar only pulses.
+            total = self.total if self.total > 1 else None
+            self._shown.add_task(self.title, total=total, completed=self.done)
+            self._shown.start()
+
+    def advance(self, count: int) -> None:
+        with self._lock:
+            self.done += count
+            if self._shown:
+                self._shown.update(self._shown.task_ids[0], completed=self.done)
+
+    def close(self) -> None:
+        if self._shown:
+            self._shown.live.transient = self.total == 1 or self.done < self.total
+            self._shown.live.stop()
+
+
 @contextmanager
 def progress_bar(title: str, total: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
     """Yields a function that counts finished work. The bar appears once the work proves long."""
-    began, lock, done = time.monotonic(), threading.Lock(), 0
-    bars: list[tuple[Any, Any]] = []
-    with ExitStack() as stack:
-
-        def advance(count: int) -> None:
-            nonlocal done
-            with lock:
-                done += count
-                if (
-                    shown
-                    and not bars
-                    and done < total
-                    and time.monotonic() - began > _QUIET_SECONDS
-                ):
-                    from rich.console import Console
-                    from rich.progress import MofNCompleteColumn, Progress
-
-                    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-                    bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
-                    bars.append((stack.enter_context(bar), bar.add_task(title, total=total)))
-                for bar, task in bars:
-                    bar.update(task, completed=done)
-
-        yield advance
+    bar = _Bar(title, total)
+    if not shown or (total == 1 and not sys.stderr.isatty()):
+        yield bar.advance
+        return
+    timer = threading.Timer(_QUIET_SECONDS, bar.show)
+    timer.start()
+    try:
+        yield bar.advance
+    finally:
+        timer.cancel()
+        timer.join()
+        bar.close()
 
 
 def each_chunk(
     work: Callable[[range], T], chunks: Sequence[range], workers: int, title: str | None = None
 ) -> list[T]:
     """`work` on every chunk of members, in order. With a `title`, long work shows its progress."""
-    if len(chunks) == 1:
-        return [work(chunks[0])]
     results = []
     with (
         progress_bar(title or "", sum(map(len, chunks)), title is not None) as advance,
         ExitStack() as stack,
     ):
         answers: Iterator[T] = map(work, chunks)
-        if workers > 1:
+        if workers > 1 and len(chunks) > 1:
             pool = ThreadPoolExecutor(workers)
             stack.callback(pool.shutdown, cancel_futures=True)
             answers = pool.map(work, chunks)

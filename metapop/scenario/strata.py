@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from metapop.arrays import Floats
-from metapop.errors import listing, unknown
+from metapop.errors import MetapopError, Place, listing, unknown
 from metapop.files.matrix import read_matrix
 from metapop.language.entry import Entry
 from metapop.language.forms import ValueReader
@@ -71,50 +71,64 @@ def _read_shares(entry: Entry, regions: Regions, read_value: ValueReader) -> dic
 def _shares_from_columns(entry: Entry, regions: Regions) -> dict[str, Value]:
     read = regions.parts or regions
     wanted = dict(entry.items()) if entry.is_mapping else {x.text(): x for x in entry.sequence()}
-    counts = [
-        sum(read.columns[name.choice("column", read.columns)] for name in names.sequence())
-        for names in wanted.values()
-    ]
-    return _from_counts(entry, list(wanted), np.array(counts, float), read, regions)
+
+    def column(name: Entry) -> Floats:
+        level = read.level(name.text()) or ""
+        if level in read.unreadable:
+            raise read.unreadable[level]
+        return read.columns[level if level in read.columns else name.choice("column", read.columns)]
+
+    counts = [sum(map(column, names.sequence())) for names in wanted.values()]
+    return _from_counts(entry.place, list(wanted), np.array(counts, float), read, regions)
+
+
+def _table_place(entry: Entry) -> Place:
+    """The file of a table that has been read, if it came from one."""
+    file = (entry.require("table") if entry.is_mapping else entry).file
+    return Place(file) if file else entry.place
 
 
 def _shares_from_table(entry: Entry, regions: Regions) -> dict[str, Value]:
     rows, labels, numbers = read_matrix(entry)
-    read = regions
-    if regions.parts and any(regions.find(row, entry.place) is None for row in rows):
+    place, read = _table_place(entry), regions
+    if regions.parts and any(regions.find(row, place) is None for row in rows):
         read = regions.parts
     counts = np.full((len(labels), len(read)), np.nan)
     for row, row_counts in zip(rows, numbers, strict=True):
-        found = read.select(row, entry.place)
+        if read.find(row, place) is None and read.whole and read.whole.find(row, place) is not None:
+            continue  # It lies outside the subset.
+        found = read.select(row, place)
         if not np.isnan(counts[:, found]).all():
-            raise entry.error(f"the row '{row}' overlaps an earlier one. Give each region once.")
+            message = f"the row '{row}' overlaps an earlier one. Give each region once."
+            raise MetapopError(message, place)
         counts[:, found] = row_counts[:, None]
-    return _from_counts(entry, labels, counts, read, regions)
+    return _from_counts(place, labels, counts, read, regions)
 
 
 def _from_counts(
-    entry: Entry, labels: list[str], counts: Floats, read: Regions, regions: Regions
+    place: Place, labels: list[str], counts: Floats, read: Regions, regions: Regions
 ) -> dict[str, Value]:
     """Shares in proportion to counts, which are for the regions as read or as merged."""
     totals = counts.sum(axis=0)
     empty = (totals == 0) & (read.population_numbers == 0)
     faulty = ~empty & ~((counts >= 0).all(axis=0) & (totals > 0))
     if faulty.any():
-        raise entry.error(
+        raise MetapopError(
             f"the counts by stratum are missing, negative or all 0 for "
-            f"{listing(np.array(read.ids)[faulty])}. Give counts for every region."
+            f"{listing(np.array(read.ids)[faulty])}. Give counts for every region.",
+            place,
         )
     shares = np.where(empty, 1 / len(labels), counts / np.where(empty, 1, totals))
     if read is not regions:
         assert regions.part_of is not None
         if read.population_terms:
-            raise entry.error("populations that are expressions cannot weight shares. Use numbers.")
+            raise MetapopError(
+                "populations that are expressions cannot weight shares. Use numbers.", place
+            )
         weights = np.maximum(read.population_numbers, 1e-300)
         shares = np.array([np.bincount(regions.part_of, row * weights) for row in shares])
         shares /= shares.sum(axis=0)
-    return {
-        label: PerRegion(row, place=entry.place) for label, row in zip(labels, shares, strict=True)
-    }
+    return {label: PerRegion(row, place=place) for label, row in zip(labels, shares, strict=True)}
 
 
 def _read_contacts(
@@ -125,7 +139,7 @@ def _read_contacts(
         for given in (rows, columns):
             for label in given:
                 if label not in labels:
-                    raise unknown("stratum", label, labels, entry.place)
+                    raise unknown("stratum", label, labels, _table_place(entry))
             if missing := [label for label in labels if label not in given]:
                 raise entry.error(f"the contact table lacks {listing(missing)}. Add every stratum.")
         return tuple(

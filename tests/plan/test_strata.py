@@ -106,6 +106,15 @@ def test_shares_by_region(shares):
     np.testing.assert_allclose(result.stratum_population, [[100, 300], [50, 50]])
 
 
+def test_a_table_of_shares_may_reach_beyond_a_subset_but_not_beyond_the_regions(tmp_path):
+    (table := tmp_path / "ages.csv").write_text("region,young,old\na,1,3\nb,1,1\n")
+    strata = {"age": {"shares": table}}
+    part = inert({}, network={"regions": {"a": 400, "b": 100}, "subset": ["a"]}, strata=strata)
+    np.testing.assert_allclose(metapop.simulate(part).stratum_population, [[100, 300]])
+    refused(inert({"a": 400}, strata=strata), "ages.csv", "unknown region 'b'")
+    refused(inert({"a": 4, "b": 4, "c": 4}, strata=strata), "ages.csv", "for c")
+
+
 def test_the_provinces_have_real_age_shares_also_when_merged():
     strata = {
         "age": {

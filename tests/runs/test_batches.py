@@ -7,6 +7,7 @@ import xarray as xr
 from support import CASES, assert_accurate, refused, town, towns
 
 import metapop
+from metapop.runs import parallel
 
 
 def along(dim, values):
@@ -153,6 +154,13 @@ def test_a_parameter_may_be_called_variant():
         towns(parameters={"variant": 1, "beta": "0.25 * variant"}, sweep=sweep)
     )
     assert_accurate(result.I.sel(variant="new"), metapop.simulate(towns()).I)
+
+
+def test_long_work_shows_a_progress_bar(monkeypatch, capsys):
+    monkeypatch.setattr(parallel, "_QUIET_SECONDS", 0)
+    for progress in (True, False):
+        metapop.simulate(towns(), stochastic=True, replicates=40, progress=progress)
+        assert ("40/40" in capsys.readouterr().err) == progress
 
 
 def test_failed_members_are_reported_and_the_others_kept(tmp_path):
