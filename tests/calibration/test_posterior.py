@@ -60,11 +60,11 @@ def fit():
 
 
 def test_with_much_data_the_posterior_is_the_gaussian_at_the_estimate(fit):
-    point, sampled = fit.estimates, fit.sample(warmup=100, steps=500, progress=False)
+    point, sampled = fit.estimates, fit.sample(chains=64, warmup=100, steps=800, progress=False)
     for column in ("low", "high"):
         distance = (sampled.estimates[column] - point[column]) / point["standard_error"]
         np.testing.assert_allclose(distance, 0, atol=0.3)
-    one, other = (x.draws(2000).to_dataframe() for x in (fit, sampled))
+    one, other = (x.draws(20_000).to_dataframe() for x in (fit, sampled))
     np.testing.assert_allclose(one.std(), point["standard_error"], rtol=0.05)
     assert one.corr().iloc[0, 1] == pytest.approx(other.corr().iloc[0, 1], abs=0.05)
 
