@@ -1,3 +1,4 @@
+import functools
 import json
 import subprocess
 import sys
@@ -27,12 +28,25 @@ def studies():
     return Path(__file__).parents[2] / "studies"
 
 
-@pytest.fixture(scope="module")
-def output(request, public_data, studies, tmp_path_factory):
-    """What the study that the test module is named after writes. It is run once."""
-    name = request.path.stem.removeprefix("test_")
-    folder = tmp_path_factory.mktemp(name)
-    command = [sys.executable, studies / f"{name}.py", "out"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
-    return Output(folder / "out")
+@pytest.fixture(scope="session")
+def output_of(public_data, studies, tmp_path_factory):
+    """What a study writes. Each is run once, also if it fails."""
+
+    @functools.cache
+    def run(name):
+        folder = tmp_path_factory.mktemp(name)
+        command = [sys.executable, studies / f"{name}.py", "out"]
+        return folder, subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+    def checked(name):
+        folder, done = run(name)
+        assert done.returncode == 0, done.stderr
+        return Output(folder / "out")
+
+    return checked
+
+
+@pytest.fixture
+def output(request, output_of):
+    """That of the study which the test module is named after."""
+    return output_of(request.path.stem.removeprefix("test_"))

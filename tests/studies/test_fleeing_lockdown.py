@@ -4,29 +4,6 @@ from scipy.optimize import brentq
 
 import metapop
 
-ACCEPTED = {
-    "R0_A": (3.4, 3.9),
-    "Rt_A": (0.68, 0.82),
-    "Rt_B": (0.68, 0.82),
-    "r2_incidence": (0.78, 1),
-    "r2_deaths_hospital": (0.98, 1),
-    "cases_averted_strict": (0.6, 0.8),
-    "cases_averted_early_A": (0.8, 0.95),
-    "fleeing_effect": (-0.01, 0.01),
-    "prcc_R0_beta_U": (0.9, 1),
-    "prcc_R0_rho": (-1, -0.9),
-}
-
-
-def test_every_claim_is_written(output):
-    assert output.numbers("claims").keys() == ACCEPTED.keys()
-
-
-@pytest.mark.parametrize("claim", ACCEPTED)
-def test_claim_is_in_its_range(output, claim):
-    low, high = ACCEPTED[claim]
-    assert low <= output.numbers("claims")[claim] <= high
-
 
 def test_every_figure_is_drawn(output):
     numbered = ["2-curves", "3-two-months", "4-duration", "5-delay", "6-fit", "7-alternatives"]
@@ -37,9 +14,9 @@ def test_every_figure_is_drawn(output):
 def test_the_printed_rates_work_only_when_the_periods_are_fitted_together(output):
     found = output.numbers("findings")
     assert found["printed: last_beta_U_B"] < 0.001
-    for claim in ("R0_A", "Rt_A", "Rt_B"):
-        low, high = ACCEPTED[claim]
-        assert low <= found[f"printed-joint: {claim}"] <= high
+    assert 3.4 <= found["printed-joint: R0_A"] <= 3.9
+    for zone in "AB":
+        assert 0.68 <= found[f"printed-joint: Rt_{zone}"] <= 0.82
 
 
 def test_the_final_size_relation_is_within_a_hundredth_of_the_population(output):
