@@ -17,7 +17,7 @@ from metapop.calibration.sampling import Posterior
 from metapop.calibration.task import Task
 from metapop.errors import MetapopError, MetapopWarning, Place
 from metapop.files.atomic import whole_files
-from metapop.language.yaml import dump_yaml
+from metapop.files.yaml import dump_yaml
 from metapop.runs.scenario import Source, load
 from metapop.scenario.document import as_written
 from metapop.version import FORMAT, VERSION

@@ -8,7 +8,7 @@ from metapop.calibration.observations import OBSERVATION_KEYS
 from metapop.calibration.parameters import PARAMETER_KEYS
 from metapop.calibration.schema import FIT_SCHEMA
 from metapop.calibration.settings import FIT_KEYS, read_fit_settings
-from metapop.language.yaml import parse_yaml
+from metapop.files.yaml import parse_yaml
 
 HEAD = """\
 model: sir
