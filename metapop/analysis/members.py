@@ -11,26 +11,30 @@ from threadpoolctl import threadpool_limits
 from metapop.arrays import Floats
 from metapop.errors import MetapopError, Place
 from metapop.language.entry import Entry
+from metapop.language.forms import read_value
 from metapop.plan.evaluation import Statics
+from metapop.plan.nodes import Const
 from metapop.plan.plan import Plan
 from metapop.plan.snapshot import Snapshot, at_start, at_time
 from metapop.runs.batch import Batch
 from metapop.runs.job import report_failures
 from metapop.runs.parallel import progress_bar
 from metapop.runs.runner import Failures, Runner, one_member
-from metapop.scenario.sweeps import read_point
 
 T = TypeVar("T")
 Parameters = Mapping[str, Any] | xr.Dataset | None
 
 
 def day_of(time: Any, plan: Plan, key: str) -> float:
-    """A date or a number, as days since the start."""
-    return read_point(Entry.of(time, Place(key=key)), plan.definition.timeline)
+    """A date, a number or an expression of parameters, as days since the start."""
+    node = plan.node_of(read_value(entry := Entry.of(time, Place(key=key))), plan.people.plain)
+    if not isinstance(node, Const) or node.array.size > 1 or not np.isfinite(node.array).all():
+        raise entry.expected("one time, the same for all regions and members")
+    return round(float(node.array.item()), 9)
 
 
 def midnight(entry: Entry, plan: Plan) -> int:
-    day = read_point(entry, plan.definition.timeline)
+    day = day_of(entry, plan, "")
     if not day.is_integer() or not 0 <= day <= plan.definition.timeline.days:
         raise entry.expected(
             f"a midnight of the run, which has {plan.definition.timeline.days} days"

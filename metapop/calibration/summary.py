@@ -65,7 +65,7 @@ def estimate_warnings(space: Space, estimate: Estimate) -> Iterator[str]:
     vague = undetermined(space, estimate)
     lower = estimate.point - space.low < space.high - estimate.point
     for side, name in ((lower, "lower"), (~lower, "upper")):
-        if (stuck := on_bound(space, estimate) & side & ~vague).any():
+        if (stuck := on_bound(space, estimate) & side).any():
             yield (
                 f"On the {name} bound: {_named(space, stuck)}. The data may favour a value beyond "
                 "it, and the standard error is only a rough guide there."

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from support import town, towns
 
 import metapop
@@ -72,6 +73,16 @@ def test_sobol_on_a_final_size():
         town(), parameters=parameters, outcomes=["final_susceptible"], method="sobol", samples=32
     )
     np.testing.assert_allclose(found.total_order[0], [1, 0], atol=0.15)
+
+
+def test_an_outcome_at_a_time_that_parameters_give():
+    scenario = towns(
+        parameters={"T": 9}, interventions=[{"use": "shielding", "start": "T", "reduction": 1}]
+    )
+    outcome = {"variable": "I", "time": "T + 7"}
+    assert metapop.evaluate(scenario, outcome) == metapop.evaluate(scenario, outcome | {"time": 16})
+    with pytest.raises(metapop.MetapopError, match="same for all"):
+        metapop.evaluate(scenario, outcome, {"T": xr.DataArray([1, 2], dims="draw")})
 
 
 def test_ratios_are_taken_after_summing():
