@@ -1,5 +1,7 @@
 """Scenarios whose answers come from a separate SciPy model at a tolerance of 1e-11."""
 
+import os
+
 import pandas as pd
 import pytest
 import xarray as xr
@@ -31,6 +33,6 @@ def test_case_matches_its_answer(name, method):
 
 def test_provinces_match_their_answer(public_data):
     answers = public_data.parent / "cases" / "provinces.expected.csv"
-    if not answers.exists():
+    if not answers.exists() and not os.environ.get("CI"):
         pytest.skip("its answer is derived from the census, and is kept beside the public data")
     assert_matches(metapop.simulate(CASES / "provinces.yaml"), answers)

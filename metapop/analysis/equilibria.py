@@ -8,6 +8,7 @@ import numpy as np
 import scipy.optimize
 import xarray as xr
 
+from metapop.analysis.dynamics import MOST_UNKNOWNS, follow, jacobian
 from metapop.analysis.frozen import Frozen
 from metapop.analysis.members import Parameters, day_of, moment_of
 from metapop.analysis.next_generation import NextGeneration
@@ -15,20 +16,20 @@ from metapop.analysis.reproduction import why_no_generations
 from metapop.analysis.steady import (
     accumulating,
     disease_free,
+    is_nonlinear,
     never_infected,
+    refilled,
     steady_state,
     susceptible,
+    without_dregs,
 )
 from metapop.arrays import Floats
 from metapop.errors import MetapopError
-from metapop.plan.evaluation import Moments
-from metapop.plan.nodes import Node
 from metapop.plan.snapshot import Snapshot
 from metapop.runs.batch import make_batch
 from metapop.runs.runner import one_member
 from metapop.runs.scenario import Source
 
-_MOST_UNKNOWNS = 2500
 _PLAIN_ITERATIONS = 150
 # Eigenvalues this near 0 belong to totals that the flows conserve.
 _NEUTRAL = 1e-8
@@ -71,14 +72,13 @@ def _find(moment: Snapshot) -> tuple[dict[str, tuple[Floats, float]], list[str]]
         return {}, [f"Equilibria are undefined: {reason}."]
     free = disease_free(moment)
     if free is None:
-        return {}, ["There is no equilibrium: without the disease the population never settles."]
+        return {}, ["There is no equilibrium: even without disease, no resting state was found."]
     imported = free.inflow()[system.infected].any()
     if imported:
         notes.append("There is no disease-free equilibrium while cases are imported.")
     else:
         found["disease_free"] = free.state, NextGeneration(free).growth_rate()
-    refilled = refills(moment)
-    if not refilled and not imported:
+    if not refilled(moment) and not imported:
         notes.append(
             "There are many disease-free equilibria, one for each number of people already "
             "infected; this is the one with none. There is no endemic one, as the susceptible are "
@@ -87,15 +87,18 @@ def _find(moment: Snapshot) -> tuple[dict[str, tuple[Floats, float]], list[str]]
         return found, notes
     if (free.state.sum(axis=0) == 0)[moment.state.sum(axis=0) > 0].any():
         notes.append("Some regions empty out in the long run.")
-    endemic = list(_endemic(never_infected(moment), free))
-    for number, state in enumerate(endemic, 1):
+    start = never_infected(moment)
+    endemic = [None] if is_nonlinear(system) else list(_endemic(start, free))
+    if any(state is None for state in endemic):
+        endemic = list(_followed(start, free))
+    for state in endemic:
         if state is None:
             notes.append("A search for an endemic equilibrium did not converge.")
             continue
         rate = _fastest_disturbance(moment, state)
-        found["endemic" if "endemic" not in found else f"endemic_{number}"] = state, rate
+        found["endemic" if "endemic" not in found else "endemic_2"] = state, rate
         if math.isnan(rate):
-            notes.append(f"Stability is worked out only for up to {_MOST_UNKNOWNS:,} unknowns.")
+            notes.append(f"Stability is worked out only for up to {MOST_UNKNOWNS:,} unknowns.")
     if not endemic:
         notes.append("There is no endemic equilibrium: the infection dies out from any level.")
     elif len(endemic) > 1 or (not imported and found["disease_free"][1] < 0):
@@ -109,14 +112,27 @@ def _find(moment: Snapshot) -> tuple[dict[str, tuple[Floats, float]], list[str]]
     return found, notes
 
 
-def refills(moment: Snapshot) -> bool:
-    """Whether anyone ever becomes susceptible anew."""
-    system = moment.plan.system
-    own, state = susceptible(system), np.ones(moment.state.shape)
-    anywhere = moment.with_state(state)
-    return any(
-        p.target in own and p.source not in own and anywhere[p.rate].any() for p in system.passages
-    )
+def _followed(start: Snapshot, free: Frozen) -> Iterator[Floats | None]:
+    """The equilibria that a large outbreak and a small one lead to; None for a failed search."""
+    system, own = free.system, susceptible(free.system)
+    everyone = list(range(len(free.state)))
+    earlier: list[Floats] = []
+    settling = [c for c in everyone if c not in accumulating(start)]
+    for share in (0.3, 1e-3):
+        state = free.state.copy()
+        state[system.infected] = share * state[own].sum(axis=0) / len(system.infected)
+        state[own] *= 1 - share
+        limit = follow(Frozen(start), state, everyone, settling)
+        limit = None if limit is None else without_dregs(limit, start, settling)
+        if limit is not None and limit[system.infected].sum() > 1e-9 * free.state.sum():
+            if not any(np.allclose(limit[settling], x, rtol=1e-4, atol=1e-3) for x in earlier):
+                earlier.append(limit[settling])
+                yield limit
+        elif not earlier:
+            # An infection that could invade again has only been lost in a trough.
+            lost = limit is None or NextGeneration(Frozen(start.with_state(limit))).radius() > 1
+            if lost and share < 0.1:
+                yield None
 
 
 def _endemic(start: Snapshot, free: Frozen) -> Iterator[Floats | None]:
@@ -177,38 +193,7 @@ def _fastest_disturbance(moment: Snapshot, state: Floats) -> float:
     moving = np.zeros(state.shape, bool)
     moving[[c for c in range(len(state)) if c not in accumulating(moment)]] = True
     moving &= state.sum(axis=0) > 0
-    count = int(moving.sum())
-    if count > _MOST_UNKNOWNS:
+    if moving.sum() > MOST_UNKNOWNS:
         return math.nan
-    steps = (1e-5 * state + 1e-12 * state.sum(axis=0))[moving]
-    nudges = np.zeros((count, *state.shape))
-    nudges[:, moving] = np.diag(steps)
-    at = moment.with_state(state)
-    jacobian = (_slopes(at, state + nudges) - _slopes(at, state - nudges))[:, moving] / (
-        2 * steps[:, None]
-    )
-    values = np.linalg.eigvals(jacobian)
+    values = np.linalg.eigvals(jacobian(Frozen(moment.with_state(state)), state, moving))
     return float(values.real[np.abs(values) > _NEUTRAL].max(initial=-math.inf))
-
-
-def _slopes(moment: Snapshot, states: Floats) -> Floats:
-    system, frozen = moment.plan.system, Frozen(moment)
-    known: dict[Node, Floats] = {node: x[None, None] for node, x in moment.known.items()}
-    known |= {stock: states[None, :, stock.compartment] for stock in system.stocks}
-    rates, slopes = Moments(moment.statics, np.array([moment.time]), known), np.zeros(states.shape)
-    for passage in system.passages:
-        flow = (
-            frozen.force(passage, states, states)
-            if passage.transmission
-            else rates[passage.rate][0]
-        )
-        if passage.source is not None:
-            flow = flow * states[:, passage.source]
-            slopes[:, passage.source] -= flow
-        if passage.target is not None:
-            slopes[:, passage.target] += flow
-    mobile = states[:, sorted(system.mobile)]
-    slopes[:, sorted(system.mobile)] += (
-        frozen.migration.arriving(mobile) - frozen.migration.away * mobile
-    )
-    return slopes

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from metapop.analysis.equilibria import refills
 from metapop.analysis.frozen import Frozen
 from metapop.analysis.members import Parameters, along_run, tabulate
 from metapop.analysis.next_generation import NextGeneration
 from metapop.analysis.reproduction import why_no_generations
-from metapop.analysis.steady import susceptible
+from metapop.analysis.steady import refilled, susceptible
 from metapop.arrays import Floats
+from metapop.errors import listing
 from metapop.limits import MAX_DAYS
 from metapop.plan import nodes
 from metapop.plan.evaluation import Statics
@@ -64,7 +64,8 @@ class FinalSize:
     def _last_change(self, statics: Statics) -> int:
         gates = [impulse.gate for impulse in self.plan.system.impulses]
         times = [np.zeros(1)]
-        for node in (*self._drivers, *gates):
+        conditions = (x for gate in self.plan.system.gates.values() for x in gate.conditions if x)
+        for node in (*self._drivers, *gates, *nodes.descend(conditions)):
             if isinstance(node, nodes.Curve | nodes.Gate):
                 times += [
                     statics[x].ravel() for x in node.parts[: 1 + isinstance(node, nodes.Gate)]
@@ -72,16 +73,30 @@ class FinalSize:
         every = np.concatenate(times)
         return min(math.ceil(every[np.isfinite(every)].max()), MAX_DAYS)
 
+    def _may_change_at_any_time(self) -> bool:
+        """Then a quiet spell may be a trough, and only the longest run can tell."""
+        gates = self.plan.system.gates.values()
+        conditions = nodes.descend(x for gate in gates for x in gate.conditions if x)
+        return any(
+            isinstance(x, nodes.Clock | nodes.Control) for x in (*self._drivers, *conditions)
+        )
+
     def accurate(self, statics: Statics) -> Floats:
         if not self.susceptible:
             return self._undefined("There is no final size: no flow has 'infectious'.")
         last = self._last_change(statics)
-        if refills(at_time(self.plan, statics, last)):
+        renewed = refilled(at_time(self.plan, statics, last))
+        counted = [c for c in self.susceptible if c not in renewed]
+        if not counted:
             return self._undefined("There is no final size: the susceptible are renewed.")
-        for days in (days for days in _HORIZONS if days >= min(2 * last, MAX_DAYS)):
+        if renewed:
+            names = listing(self.plan.system.compartments[c] for c in sorted(renewed))
+            self.notes[f"The final size leaves out {names}, which is renewed."] = None
+        shortest = MAX_DAYS if self._may_change_at_any_time() else min(2 * last, MAX_DAYS)
+        for days in (days for days in _HORIZONS if days >= shortest):
             plan = self.scenario._plan(self.given, days=days)
             stocks = plan.system.stocks
-            wanted = {"left": self.susceptible, "infected": plan.system.infected}
+            wanted = {"left": counted, "infected": plan.system.infected}
             runner = Runner(
                 plan, {k: nodes.add_up(stocks[c] for c in x) for k, x in wanted.items()}, days // 2
             )

@@ -81,6 +81,23 @@ class Frozen:
     def _per_person_present(self) -> Floats:
         return self._inverse_presence(self.state)
 
+    @cached_property
+    def _offspring(self) -> list[tuple[int, int, Floats, bool]]:
+        """Arrivals that the infected bring about, by shedding or by birth.
+
+        Each has its cause, its target, its rate per person, and whether it is a new case.
+        """
+        system, found = self.system, []
+        entries = {passage.target for passage in system.passages if passage.transmission}
+        for passage in system.passages:
+            if passage.source is None and (target := passage.target) in system.infected:
+                for c in set(system.read_by(passage)) & set(system.infected):
+                    nudged, step = self.state.copy(), 1e-7 * np.maximum(self.state[c], 1)
+                    nudged[c] += step
+                    gain = self.moment.with_state(nudged)[passage.rate] - self.moment[passage.rate]
+                    found.append((c, int(target or 0), gain / step, target in entries))
+        return found
+
     def _pooled(self, terms: Mapping[int, Floats]) -> Floats:
         """Compartments' terms where they spend the day, summed within contact classes."""
         nothing = np.zeros(self.state.shape[1:])
@@ -120,6 +137,8 @@ class Frozen:
                 new[..., passage.target, :, :] += (
                     self.force(passage, sources) * self.state[passage.source]
                 )
+        for cause, target, rate, is_case in self._offspring:
+            new[..., target, :, :] += is_case * rate * sources[..., cause, :, :]
         return new
 
     def infections_caused(self, worth: Floats) -> Floats:
@@ -139,6 +158,8 @@ class Frozen:
             local = self._membership.T @ exposed
             for c, rate in passage.transmission.rates.items():
                 caused[..., c, :, :] += self.moment[rate] * self._visited(local, c)
+        for cause, target, rate, is_case in self._offspring:
+            caused[..., cause, :, :] += is_case * rate * worth[..., target, :, :]
         return caused
 
     def _pooled_by_contacts(self, cells: Floats, compartment: int) -> Floats:
@@ -166,6 +187,9 @@ class Frozen:
                 local[..., index[passage.source], index[passage.source]] += rate
                 if passage.target in index:
                     local[..., index[passage.target], index[passage.source]] -= rate
+        for cause, target, rate, is_case in self._offspring:
+            if not is_case and cause in index and target in index:
+                local[..., index[target], index[cause]] -= rate
         mobile = [k for c, k in index.items() if c in self.system.mobile]
         local[..., mobile, mobile] += self.migration.away[..., None]
         return Transitions(local, mobile, self.migration)

@@ -14,7 +14,6 @@ from metapop.analysis.steady import disease_free
 from metapop.arrays import Floats
 from metapop.errors import Place
 from metapop.language.entry import Entry
-from metapop.plan import nodes
 from metapop.plan.evaluation import Statics
 from metapop.plan.plan import Plan
 from metapop.plan.snapshot import Snapshot
@@ -27,10 +26,16 @@ def why_no_generations(plan: Plan) -> str | None:
     system = plan.system
     if not system.transmissions:
         return "no flow has 'infectious', so nothing counts as a new infection"
-    infected = {system.stocks[c] for c in system.infected}
     for passage in system.passages:
-        enters = passage.target in system.infected and passage.source not in system.infected
-        if enters and not passage.transmission and infected & set(nodes.descend([passage.rate])):
+        enters = passage.target in system.infected and passage.source not in (
+            None,
+            *system.infected,
+        )
+        if (
+            enters
+            and not passage.transmission
+            and set(system.read_by(passage)) & set(system.infected)
+        ):
             return f"the rate of '{passage.name}' hides infections; write it with 'infectious'"
     return None
 

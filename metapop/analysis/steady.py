@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from metapop.analysis.dynamics import follow
 from metapop.analysis.frozen import Frozen
 from metapop.arrays import Floats
 from metapop.plan.nodes import Varies
@@ -43,28 +44,46 @@ def steady_state(
     """
     frozen, state = Frozen(moment, coupled), moment.state
     settling = [c for c in compartments if c not in accumulating(moment)]
-    scale = max(state.sum(axis=0).max(), 1e-300)
-    nonlinear = any(passage.rate.varies & Varies.STATE for passage in frozen.system.passages)
-    for step in range(_MOST_STEPS):
-        if step == 0 or nonlinear:
-            frozen = Frozen(moment.with_state(state), coupled) if step else frozen
-            transitions, inflow, solve = (
-                frozen.transitions(compartments, forces),
-                frozen.inflow(),
-                None,
-            )
-        slope = inflow[compartments] - transitions.apply(state[compartments])
-        if not slope.any():
-            return state
-        solve = solve or transitions.solver(1e-9 if transitions.direct else 1e-6)
+    if is_nonlinear(frozen.system) and not forces:
+        limit = follow(frozen, state, compartments, settling)
+        return None if limit is None else without_dregs(limit, moment, settling)
+    transitions, inflow = frozen.transitions(compartments, forces), frozen.inflow()[compartments]
+    if not (inflow - transitions.apply(state[compartments])).any():
+        return state
+    solve, scale = transitions.solver(1e-9 if transitions.direct else 1e-6), state.sum(axis=0).max()
+    for _ in range(_MOST_STEPS):
         before = state[settling]
-        state[compartments] += solve(slope)
-        if not np.isfinite(state).all():
-            return None
-        if np.abs(state[settling] - before).max(initial=0) <= 1e-9 * scale:
-            drained = state[compartments].sum(axis=0) < 1e-8 * moment.state.sum(axis=0)
-            return np.where(drained, 0, np.maximum(state, 0))
+        state[compartments] += solve(inflow - transitions.apply(state[compartments]))
+        if np.abs(state[settling] - before).max(initial=0) <= 1e-9 * max(scale, 1):
+            return without_dregs(state, moment, settling)
     return None
+
+
+def is_nonlinear(system: System) -> bool:
+    """Apart from infection."""
+    return any(passage.rate.varies & Varies.STATE for passage in system.passages)
+
+
+def without_dregs(state: Floats, start: Snapshot, settling: list[int]) -> Floats:
+    """What rounding leaves in an emptied place would pass for a population."""
+    state = np.maximum(state, 0)
+    state[settling] *= state[settling].sum(axis=0) >= 1e-8 * start.state.sum(axis=0)
+    return state
+
+
+def refilled(moment: Snapshot) -> set[int]:
+    """The susceptible compartments that people enter anew."""
+    system, anywhere = moment.plan.system, moment.with_state(np.ones(moment.state.shape))
+    own, found = susceptible(system), set[int]()
+    feeding = [p for p in system.passages if p.target in own and anywhere[p.rate].any()]
+    for _ in own:
+        found |= {
+            c
+            for c in own
+            for p in feeding
+            if p.target == c and (p.source not in own or p.source in found)
+        }
+    return found
 
 
 def disease_free(moment: Snapshot, coupled: bool = True) -> Frozen | None:

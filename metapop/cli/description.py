@@ -36,6 +36,8 @@ def _network(plan: Plan) -> Iterator[tuple[str, str]]:
             flows = travellers(plan, links) if links else np.zeros(0)
             yield kind.capitalize(), f"{len(flows):,} edges, {flows.sum():,.0f} people a day"
             yield "", coupling.description
+            if coupling.scale is not None:
+                yield "", f"scale = {_value(plan.node_of(coupling.scale, plan.people.plain))}"
     for by in plan.definition.strata:
         mixing = "with contacts" if by.contacts else "mixing in proportion"
         yield "Strata", f"{by.name}: {listing(by.labels)}; {mixing}"

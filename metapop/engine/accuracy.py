@@ -58,7 +58,7 @@ def _set_tolerances(s: Frame, chain: int) -> None:
         now = minimum(maximum(old, new), FEW_PEOPLE)
         store(tolerance, n, now)
         largest = maximum(where(load(valid, n), now, 0.0), largest)
-    floor = per_member(s, largest) * NEGLIGIBLE
+    floor = maximum(per_member(s, largest), s.seeded_smoothly) * NEGLIGIBLE
     for n in range(0, s.size, LANES):
         store(tolerance, n, fma(load(arriving, n), floor, load(tolerance, n)) + SMALLEST)
 

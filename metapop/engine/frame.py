@@ -142,6 +142,7 @@ class Frame:
     checked_count: int
     checked_flows: Ints
     daily_rows: Ints
+    seeded_smoothly: int
     changes_with_time: int
     state: Floats
     trial: Floats

@@ -153,4 +153,5 @@ class Program:
     checked_flows: Ints  # Those whose accuracy does not follow from the compartments'.
     daily_rows: Ints  # For each flow, the row that holds its last whole day.
     stops_daily: bool
+    seeded_smoothly: bool  # An inflow may rise out of mere rounding noise, as 1 + tanh(t) does.
     changes_with_time: bool  # Between stops.

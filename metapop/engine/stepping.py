@@ -16,6 +16,7 @@ from metapop.engine.stops import STEP_RESERVE
 from metapop.engine.tableau import DENSE, NODES, STAGES
 
 STEPS_PER_DAY = 400.0
+SHORTEST_STEP = 1e-9
 
 
 def integrate(s: Frame, until: int) -> None:
@@ -88,7 +89,8 @@ def _judge(s: Frame, ratios: Any) -> bool:
             continue
         proposed = taken * lanes.second_buffer[lane]
         lanes.budget[lane] -= 1
-        if lanes.buffer[lane] <= 1:
+        # A jump out of exactly 0 has a large relative error however short the step that crosses it.
+        if lanes.buffer[lane] <= 1 or (taken < SHORTEST_STEP and lanes.buffer[lane] < math.inf):
             lanes.budget[lane] = min(lanes.budget[lane] + STEPS_PER_DAY * taken, STEP_RESERVE)
             if taken == s.job.max_step:
                 lanes.budget[lane] += 1

@@ -144,6 +144,7 @@ class Workspace:
             checked_count=len(program.checked_flows),
             checked_flows=program.checked_flows,
             daily_rows=program.daily_rows,
+            seeded_smoothly=program.seeded_smoothly,
             changes_with_time=program.changes_with_time,
             state=self.state,
             trial=self.trial,

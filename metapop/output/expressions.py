@@ -11,7 +11,7 @@ from ruamel.yaml import YAML
 from metapop.errors import unknown
 from metapop.language import functions
 from metapop.language.parser import parse_expression
-from metapop.language.values import Call, Date, Name, Number, Total, Value, names_in
+from metapop.language.values import Call, Date, Name, Number, Total, Value, names_in, walk
 from metapop.output import metadata
 from metapop.output.times import day_of
 
@@ -102,7 +102,12 @@ def _powers(result: xr.Dataset, value: Value) -> tuple[int, int] | None:
             if name in result and "units" in result[name].attrs:
                 return _POWERS.get(result[name].attrs["units"])
             defined = definition(result, name)
-            return (0, 0) if defined is None else _powers(result, defined)
+            if defined is None:
+                return 0, 0
+            powers = _powers(result, defined)
+            # Every region repeats a total, so adding it up would count people many times.
+            repeats = powers != (0, 0) and any(isinstance(x, Total) for x in walk(defined))
+            return None if repeats else powers
         case Total():
             return _powers(result, value.term)
         case Call(function=function):

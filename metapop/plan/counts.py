@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from metapop.arrays import Bools, Floats, Ints
+from metapop.errors import MetapopError
 from metapop.language import values
 from metapop.language.values import Value
 from metapop.plan import nodes
@@ -60,13 +61,23 @@ class Counter:
             return self._by_label(value, scope, within)
         if isinstance(value, values.Schedule | values.Bounded | values.ByVariant):
             return resolver.structured(value, self.view, lambda x: self._count(x, scope, within))
+        if isinstance(value, values.Call) and value.function in ("+", "-"):
+            return nodes.op(
+                value.function, *(self._count(x, scope, within) for x in value.arguments)
+            )
         if isinstance(value, values.Call) and value.function in ("*", "/"):
             left, right = value.arguments
-            if self._is_plain(right):
+            if self._is_plain(right) or (value.function == "/" and not self._reads_people(right)):
                 counted = self._count(left, scope, within)
                 return nodes.op(value.function, counted, resolver.node(right, self.view))
             if value.function == "*" and self._is_plain(left):
                 return resolver.node(left, self.view) * self._count(right, scope, within)
+        if isinstance(value, values.Call) and within is None and self._leaves_groups_open(value):
+            raise MetapopError(
+                "this uses values by group, so it may be a count for each region or one to split. "
+                "Say which: {default: ...} is for each region, and {GROUP: ...} is split.",
+                value.place,
+            )
         named = scope.named | self._mentions(value)[:, None, None]
         group = scope.group
         given = resolver.given.get(value.name) if isinstance(value, values.Name) else None
@@ -148,6 +159,26 @@ class Counter:
             ):
                 mentioned[:] = True
         return mentioned
+
+    def _reads_people(self, value: Value) -> bool:
+        names = {part.name for part in self._within(value) if isinstance(part, values.Name)}
+        return "population" in names or not self.resolver.node(value, self.view).static
+
+    def _leaves_groups_open(self, value: Value) -> bool:
+        if not self.by_group or self._reads_people(value):
+            return False
+        for part in self._within(value):
+            if isinstance(part, values.ByLabel):
+                claims = self.grid.claims(part)
+                if any(
+                    ((claims.owners == k).any(axis=0).sum() > 1)
+                    for k in np.flatnonzero(claims.kinds == REGIONS)
+                ):
+                    return True
+            given = self.resolver.given.get(part.name) if isinstance(part, values.Name) else None
+            if given and given.by not in (None, "region"):
+                return True
+        return False
 
     def _is_plain(self, value: Value) -> bool:
         """Whether it is a mere factor, with no say in whom a count is for."""

@@ -21,7 +21,6 @@ from metapop.plan.system import Links, System, Transmission
 
 # Smooth functions that can hide a short pulse in a long step.
 _PULSING = ("exp", "**", "tanh", "atan")
-_PULSE_STEP = 0.25
 
 
 class _Stream(NamedTuple):
@@ -86,7 +85,8 @@ class Lowering:
         uneven = [
             bool(p.transmission or p.rate.varies & Varies.BETWEEN_STOPS) for p in system.passages
         ]
-        self.max_step = _PULSE_STEP if any(map(_may_pulse, nodes.descend(rates))) else math.inf
+        self.may_pulse = any(map(_may_pulse, nodes.descend(rates)))
+        inflows = (passage.rate for passage in system.passages if passage.source is None)
         self.program = program.Program(
             kernel=write_kernel(layout, flows, slopes, pace, violations),
             regions=grid.shape[1],
@@ -111,6 +111,7 @@ class Lowering:
             checked_flows=np.flatnonzero(uneven),
             daily_rows=np.array(daily_rows + [-1] * len(migrating), np.int64),
             stops_daily=bool(system.controls) or max(daily_rows, default=-1) >= 0 or triggered,
+            seeded_smoothly=any(map(_may_pulse, nodes.descend(inflows))),
             changes_with_time=bool(nodes.variation(rates) & Varies.TIME),
         )
 
@@ -194,7 +195,7 @@ class Lowering:
 
     def _violation(self, checks: list[Check]) -> Node:
         worst: Node = ZERO
-        for index, check in enumerate(checks):
+        for index, check in reversed(list(enumerate(checks))):  # The first is nearest the cause.
             low, high = map(nodes.Literal, check.limits)
             fine = op("and", op("<=", low, check.node), op("<=", check.node, high))
             applies = check.gate if check.cells.all() else check.gate * Const(check.cells)

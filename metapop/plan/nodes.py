@@ -238,6 +238,21 @@ def _pick(owners: Ints, *arrays: Floats) -> Floats:
     return picked
 
 
+def is_linear(node: Node) -> bool:
+    """Whether it is a sum of compartments and flows with factors that do not depend on them."""
+    if not isinstance(node, Op):
+        return isinstance(node, Stock | Daily) or (isinstance(node, Const) and not node.array.any())
+    free = [not part.varies & Varies.RUN for part in node.parts]
+    if node.function == "*" and any(free):
+        return is_linear(node.parts[free[0]])
+    if node.function == "/":
+        return free[1] and is_linear(node.parts[0])
+    if node.function == "where":
+        return free[0] and all(map(is_linear, node.parts[1:]))
+    summing = node.function in ("+", "-") or (node.function == "max" and node.parts[1] is ZERO)
+    return summing and all(map(is_linear, node.parts))
+
+
 def descend(roots: Iterable[Node]) -> Iterator[Node]:
     """Every node under the roots once, parts first."""
     seen: set[Node] = set()

@@ -32,7 +32,7 @@ class Plan:
     def __init__(
         self, definition: Definition, given: Mapping[str, Given], whole_people: bool, days: int
     ) -> None:
-        self.definition, self.days = definition, days
+        self.definition, self.whole_people, self.days = definition, whole_people, days
         self.resolver = Resolver(definition, given)
         self.grid = self.resolver.grid
         try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -85,7 +86,17 @@ class Resolver:
 
     def node(self, value: Value, view: View) -> Node:
         if (value, view) not in self._nodes:
-            self._nodes[value, view] = self._resolve(value, view)
+            node = self._resolve(value, view)
+            if (
+                view.summed
+                and view.results
+                and node.varies & Varies.STRATUM
+                and node.varies & Varies.RUN
+            ):
+                # People weighted by stratum, as in `risk * I`, are weighted first and summed after.
+                weighted = self.node(value, replace(view, summed=False))
+                node = self._counted(weighted, view) if nodes.is_linear(weighted) else node
+            self._nodes[value, view] = node
         return self._nodes[value, view]
 
     def fixed(self, value: Value, view: View, what: str) -> Node:
@@ -101,6 +112,9 @@ class Resolver:
         return node
 
     def time(self, value: Value, view: View) -> Node:
+        if isinstance(value, values.Number) and re.fullmatch(r"(19|20)\d{6}\.0", str(value.number)):
+            message = f"{value.number:.0f} looks like a date. Write dates as YYYY-MM-DD."
+            raise MetapopError(message, self.place_of(value))
         # Rounding keeps 0.1 * 30 from falling just after the midnight of day 3.
         self.times.append(exact := self.fixed(value, view, "a time"))
         return nodes.computed(lambda days: days.round(9), [exact])

@@ -9,7 +9,7 @@ from functools import cached_property
 from metapop.arrays import Ints
 from metapop.errors import Place
 from metapop.plan.checks import Check
-from metapop.plan.nodes import Control, Daily, Gate, Node, Stock
+from metapop.plan.nodes import Control, Daily, Gate, Node, Stock, descend
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +92,10 @@ class System:
     def transmissions(self) -> list[Transmission]:
         return list(dict.fromkeys(p.transmission for p in self.passages if p.transmission))
 
+    def read_by(self, passage: Passage) -> list[int]:
+        """The compartments that its rate depends on."""
+        return sorted(x.compartment for x in descend([passage.rate]) if isinstance(x, Stock))
+
     @cached_property
     def chains(self) -> list[set[int]]:
         """For each disease, the compartments through which an infection leads to the next."""
@@ -103,6 +107,9 @@ class System:
                 and not passage.transmission
             ):
                 onward[passage.source].add(passage.target)
+            if passage.source is None and passage.target is not None:
+                for c in self.read_by(passage):  # Shedding, or infected births.
+                    onward[c].add(passage.target)
         chains: list[set[int]] = []
         for transmission in self.transmissions:
             infections = [p for p in self.passages if p.transmission is transmission]

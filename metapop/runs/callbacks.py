@@ -6,6 +6,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from metapop.arrays import Floats
 from metapop.engine.program import FIRST_STATE
@@ -56,7 +58,7 @@ class Callbacks:
         place = next(m.place for m in self.plan.definition.measures if m.name == control.owner)
         try:
             answer = control.decide(day)
-            numbers = np.asarray(answer)
+            numbers = np.asarray(_in_order(answer, day.regions))
         except Exception as error:
             raise MetapopError(
                 failure(f"{who} failed on day {day.number}", error), place
@@ -65,7 +67,16 @@ class Callbacks:
         if not fits or not np.isfinite(numbers).all():
             raise MetapopError(
                 f"{who} returned {answer!r:.80} on day {day.number}. Return a finite number, or "
-                "one for each region.",
+                "one for each region, in their order or labelled with their ids.",
                 place,
             )
         return numbers
+
+
+def _in_order(answer: Any, ids: tuple[str, ...]) -> Any:
+    """Labelled numbers are matched by label, never by position. A missing one becomes NaN."""
+    if isinstance(answer, xr.DataArray) and answer.ndim == 1 and answer.indexes:
+        answer = answer.to_series()
+    if isinstance(answer, pd.Series | dict):
+        return pd.Series(answer).reindex(list(ids)).astype(float)
+    return answer

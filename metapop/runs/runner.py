@@ -18,6 +18,9 @@ from metapop.runs.callbacks import Callbacks
 
 Failures = dict[int, MetapopError]
 
+# The longest steps where a smooth pulse might hide. Leaps have no error control to notice its tail.
+_PULSE_STEP, _PULSE_LEAP = 0.25, 0.02
+
 
 def kept_variables(plan: Plan, keep: Sequence[str] | str | None) -> dict[str, Node]:
     names = plan.variables if keep is None else [keep] if isinstance(keep, str) else keep
@@ -35,7 +38,8 @@ class Runner:
     def __init__(self, plan: Plan, wanted: Mapping[Any, Node], stride: int = 1) -> None:
         self.plan, self.wanted, self.engine = plan, wanted, plan.engine
         options, lowered = plan.definition.options, plan.lowered
-        max_step = options.max_step or lowered.max_step
+        pulse_step = _PULSE_LEAP if plan.whole_people else _PULSE_STEP
+        max_step = options.max_step or (pulse_step if lowered.may_pulse else math.inf)
         self.settings = Settings(plan.days, options.method, options.rtol, max_step, stride)
         self.shape = (plan.days // stride + 1, *plan.grid.shape)
         self._slots = {

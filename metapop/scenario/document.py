@@ -44,6 +44,11 @@ _SECTIONS = {
     *("fit.observations.*", "fit.sampler", "sensitivity", "sensitivity.parameters"),
     *("sensitivity.outcomes", "solve"),
 }
+_NAMED_BY_USERS = {
+    *("parameters", "initial", "observables", "interventions", "strata", "model.flows"),
+    *("model.roles", "sweep.grid", "sweep.variants", "fit.parameters", "fit.observations"),
+    *("sensitivity.parameters", "sensitivity.outcomes"),
+}
 _ALTERNATIVES = {"": ("days", "end"), "network.migration": ("flows", "rates")}
 
 
@@ -137,10 +142,12 @@ def _merge(base: Entry, own: Entry, section: str, extending: bool) -> Entry:
         inner = inner if inner in _SECTIONS else f"{section}.*"
         earlier = merged.get(key)
         if entry.value is None and section not in ("model.parameters", "model.ranges"):
-            if earlier is None and section in ("interventions", "parameters", "initial"):
+            if earlier is None and section in _NAMED_BY_USERS:
                 remedy = suggest(key, base.value) if extending else "Give it a value."
                 raise entry.error(f"'{key}' is empty, and there is none to remove. {remedy}")
             merged.pop(key, None)
+            if earlier is None and section:
+                merged[key] = entry  # The section's reader refuses it if it is misspelt.
         elif entry.is_mapping and inner in _SECTIONS and entry is not earlier:
             if earlier is None or not earlier.is_mapping or _changes_kind(earlier, entry):
                 earlier = Entry({}, entry.place)

@@ -116,3 +116,83 @@ def test_with_waning_there_is_no_final_size():
     found = metapop.final_size(CASES / "own-model.yaml")
     assert found.final_susceptible.isnull().all()
     assert "renewed" in found.note
+
+
+@pytest.mark.parametrize(
+    "until", [{"reduction": "0.95 * (t < 700)"}, {"reduction": 0.95, "end": {"when": "t > 700"}}]
+)
+def test_a_trough_is_not_taken_for_the_end(until):
+    measure = {"use": "distancing", "start": 10, **until}
+    end = metapop.simulate(town(days=3000, interventions=[measure])).S[-1]
+    assert end < 2000
+    np.testing.assert_allclose(
+        metapop.final_size(town(interventions=[measure])).final_susceptible, end, rtol=1e-3
+    )
+
+
+def own(compartments, flows, people=10_000, **keys):
+    return town(
+        model={"compartments": compartments, "flows": flows, **keys},
+        network={"regions": {"a": people}},
+        initial={"I": 1},
+    )
+
+
+def infection(**keys):
+    return {"from": "S", "to": "I", "infectious": {"I": 0.5}, **keys}
+
+
+@pytest.mark.parametrize("people", [1000, 5001, 10_000])
+def test_logistic_births(people):
+    flows = {
+        "infection": infection(infectious={"I": 1e-4}, incidence="density"),
+        "birth": {"to": "S", "rate": "0.05 * S"},
+        "crowding": {"from": "S", "rate": "0.05 * S / 10000"},
+        "death": {"from": "I", "rate": 0.2},
+    }
+    found = metapop.equilibria(scenario := own(["S", "I"], flows, people))
+    np.testing.assert_allclose(
+        [found.S[:, 0], found.I[:, 0]], [[10_000, 2000], [0, 400]], rtol=1e-6
+    )
+    assert found.stable.values.tolist() == [False, True]
+    assert metapop.r0(scenario).item() == pytest.approx(5)
+
+
+SIS = {"infection": infection(), "recovery": {"from": "I", "to": "S", "rate": 0.2}}
+
+
+def test_a_population_that_dies_out_has_no_endemic_equilibrium():
+    flows = SIS | {"death": {"from": "I", "to": "D", "rate": 0.001}}
+    found = metapop.equilibria(own(["S", "I", "D"], flows, mobile=["S", "I"], mixing=["S", "I"]))
+    assert found.equilibrium.values.tolist() == ["disease_free"]
+    assert "no endemic" in found.note
+
+
+def test_an_endemic_equilibrium_where_only_the_infected_move():
+    network = {
+        "regions": {"a": 10_000, "b": 5000},
+        "migration": {"rates": {"a": {"b": 0.05}, "b": {"a": 0.02}}},
+    }
+    found = metapop.equilibria(own(["S", "I"], SIS, mobile=["I"]) | {"network": network})
+    np.testing.assert_allclose(
+        found.I.sel(equilibrium="endemic"), [9000 * 2 / 7, 9000 * 5 / 7], rtol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("flows", "r0"),
+    [
+        (
+            {
+                "infection": infection(infectious={"W": 1}),
+                "shedding": {"to": "W", "rate": "0.5 * I"},
+            },
+            2.5,
+        ),
+        ({"infection": infection(), "birth": {"to": "I", "rate": "0.08 * I"}}, 0.58 / 0.2),
+    ],
+)
+def test_shedding_and_infected_births_count_in_r0(flows, r0):
+    exits = {"recovery": {"from": "I", "to": "R", "rate": 0.2}, "decay": {"from": "W", "rate": 1}}
+    found = metapop.reproduction(own(["S", "I", "R", "W"], flows | exits, mixing=["S", "I", "R"]))
+    np.testing.assert_allclose([found.R0, found.R0_isolated[0]], r0, rtol=1e-6)

@@ -115,6 +115,20 @@ def test_no_pulse_written_as_an_expression_is_stepped_over(rate, total):
     assert result.importation.sum() == pytest.approx(total, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("rate", "total"), [("5 * (1 + tanh(t - 50))", 500), ("where(R > 30.5, 2, 0)", 139)]
+)
+def test_cases_that_rise_out_of_nothing_are_not_taken_for_stiffness(rate, total):
+    measures = [
+        {"use": "importation", "rate": rate},
+        {"use": "importation", "name": "clock", "rate": 1, "into": "R"},
+    ]
+    result = metapop.simulate(
+        town(days=100, initial={}, parameters={"gamma": 0}, interventions=measures)
+    )
+    assert result.importation.sum() == pytest.approx(total, rel=1e-3)
+
+
 def test_a_small_flow_between_large_compartments_is_accurate():
     flows = {"drift": {"from": "A", "to": "B", "rate": "1e-6 * (1 + sin(t))"}}
     result = metapop.simulate(

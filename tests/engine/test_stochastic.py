@@ -54,6 +54,12 @@ def test_imports_are_poisson():
     assert float((arrived == 0).mean()) == pytest.approx(np.exp(-3), abs=0.015)
 
 
+def test_a_short_smooth_pulse_brings_all_its_people():
+    pulse = {"use": "importation", "rate": "1e6 * exp(-((t - 7.3) / 0.05) ** 2)", "into": "R"}
+    arrived = replicates(inert({"x": 10}, interventions=[pulse]), 5).R[:, -1].mean()
+    assert float(arrived) == pytest.approx(5e4 * np.sqrt(np.pi), rel=0.01)
+
+
 def test_a_lone_case_may_or_may_not_flee():
     flight = {
         "use": "lockdown",

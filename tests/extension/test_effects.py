@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from support import assert_accurate, inert, refused, town, towns
@@ -92,6 +93,17 @@ def test_transmission_from_one_compartment():
         metapop.simulate(towns(**sepia, interventions=[quiet])).I,
         metapop.simulate(towns(**sepia, parameters={"beta_A": 0, "beta_I": "0.022 * beta_P"})).I,
     )
+
+
+@pytest.mark.parametrize("labelled", [dict, pd.Series, lambda x: pd.Series(x).to_xarray()])
+def test_a_callback_s_labels_are_heeded(labelled):
+    def doses(context):
+        return metapop.AddFlow(
+            "S", "R", people=context.each_day(lambda _: labelled({"b": 0, "a": 5}))
+        )
+
+    result = metapop.simulate(inert({"a": 1000, "b": 2000}, interventions=[measure(doses)]))
+    assert_accurate(result.R[-1], [50, 0])
 
 
 def brake(context):

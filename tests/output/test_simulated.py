@@ -32,6 +32,12 @@ def test_the_headline_and_the_caveat_lead_the_pictures():
     assert "not calibrated" in curves.get_supxlabel()
 
 
+def test_a_total_is_not_added_up_again():
+    scenario = {"extends": "italy-provinces", "days": 1, "observables": {"everyone": "total(S)"}}
+    result = metapop.simulate(scenario)
+    np.testing.assert_allclose(metapop.group_by(result, "zone").everyone[0], result.S[0].sum())
+
+
 def test_strata_observables_and_a_sweep():
     scenario = {
         "model": "sir",

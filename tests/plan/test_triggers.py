@@ -56,6 +56,27 @@ def test_a_timed_start_with_a_triggered_end_happens_once():
     assert days_on(start=2, end={"when": "t == 4"}, regions=["a"])[1] == [[2, 3], [], []]
 
 
+@pytest.mark.parametrize(
+    ("when", "on"),
+    [
+        ("load > 190", [0, 0]),
+        ("load > 170", [1, 1]),
+        ("I / population * w > 0.17", [1, 1]),
+        ("I > 70 * w", [1, 0]),
+    ],
+)
+def test_weights_by_stratum_apply_before_the_sum(when, on):
+    scenario = inert(
+        {"a": 1000},
+        strata={"age": {"shares": {"y": 0.25, "o": 0.75}}},
+        initial={"I": 100},
+        observables={"load": "w * I"},
+        interventions=[{"use": "distancing", "reduction": 0.5, "start": {"when": when}}],
+    )
+    scenario["parameters"]["w"] = {"y": 1, "o": 2}
+    assert metapop.simulate(scenario).distancing_in_force[0, 0].values.tolist() == on
+
+
 def flight(name, origin, flee, **window):
     return {
         "use": "lockdown",

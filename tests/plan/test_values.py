@@ -91,12 +91,19 @@ def test_totals_over_a_group_and_the_network():
         (5, [5, 5, 5, 5]),
         ({"South": "0.1 * population"}, [0, 0, 40, 20]),
         ("2 * cases", [20, 60, 0, 0]),
+        ("cases + cases / share + 1", [31, 91, 1, 1]),
+        ({"North": "max(cases, 0)"}, [10, 30, 0, 0]),
     ],
 )
 def test_initial_counts_for_a_group_are_split(count, expected):
-    scenario = inert(REGIONS, initial={"I": count, "R": "cases"})
-    scenario["parameters"]["cases"] = {"North": 40}
+    scenario = inert(REGIONS, initial={"I": count, "R": "cases / share"})
+    scenario["parameters"] |= {"cases": {"North": 40}, "share": {"North": 0.5, "South": 1}}
     np.testing.assert_allclose(metapop.simulate(scenario).I[0], expected)
+
+
+@pytest.mark.parametrize("count", ["floor(cases)", "cases * cases"])
+def test_a_count_that_may_or_may_not_be_for_a_group_is_refused(count):
+    refused(inert(REGIONS, initial={"I": count}, parameters={"cases": {"North": 4}}), "Say which")
 
 
 def test_a_batch_by_group_splits_its_counts_too():

@@ -63,6 +63,10 @@ MISTAKES = [
     ("network: {regions: {a: 0, b: 5}, migration: {flows: {a: {b: 1}}}}", "nobody lives"),
     ("strata: {age: {shares: {young: 0.3, old: 0.3}}}", "sum to 0.6"),
     ("strata: {age: {shares: {young: 0.5, old: 0.5}, contacts: [[1, 2]]}}", "2 entries"),
+    ("network: {regions: {a: 1}, migraton: null}", "Did you mean 'migration'"),
+    ("sweep: {variants: {usual: }}", "Give it a value"),
+    (measure("use: distancing, reduction: 0.5, ned: null"), "Did you mean 'end'"),
+    (measure("use: distancing, reduction: 0.5, start: 20200103"), "looks like a date"),
     ("solver: {method: rk4}", "tsit5"),
     ("sweep: {grid: {bta: [1, 2]}}", "Did you mean 'beta'"),
     (measure("use: distansing, reduction: 0.5"), "Did you mean 'distancing'"),
@@ -117,6 +121,12 @@ def test_a_rate_that_only_the_run_shows_to_be_negative():
         initial={},
     )
     refused(scenario, "the rate of 'drain'", "on day", run=True)
+
+
+def test_a_run_names_the_range_of_the_option_that_left_it():
+    refused(
+        town(interventions=[{"use": "distancing", "reduction": "I / 5"}]), "from 0 to 1", run=True
+    )
 
 
 def test_a_very_long_chain_of_parameters_is_refused():
