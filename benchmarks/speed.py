@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -106,13 +107,15 @@ def scaling():
     italy = provinces()
     one, two = best(ensemble(italy, 2048), ensemble(italy, 2048, workers=2))
     print(f"Two workers against one, 2,048 members: {one / two:.2f}×")
-    small, large = synthetic(1_000), synthetic(10_000)
+    sized = {count: synthetic(count) for count in (200, 2_000, 1_000, 10_000)}
     longer = metapop.load({"extends": italy, "days": 1800})
     for what, works in {
-        "regions (1,000 to 10,000)": (
-            lambda: metapop.simulate(small),
-            lambda: metapop.simulate(large),
-        ),
+        **{
+            f"regions ({n:,} to {10 * n:,})": [
+                partial(metapop.simulate, sized[k]) for k in (n, 10 * n)
+            ]
+            for n in (200, 1_000)
+        },
         "days (180 to 1,800)": (lambda: metapop.simulate(italy), lambda: metapop.simulate(longer)),
         "members (256 to 2,560)": (ensemble(italy, 256), ensemble(italy, 2560)),
     }.items():

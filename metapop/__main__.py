@@ -1,5 +1,5 @@
 """`python -m metapop` is the `metapop` command."""
 
-from metapop.cli.main import main
+from metapop.cli.main import console
 
-main()
+console()

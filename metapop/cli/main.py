@@ -1,5 +1,7 @@
 """The `metapop` command. Commands import what they need when called, to keep --help instant."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -58,3 +60,12 @@ def main(arguments: list[str] | None = None) -> None:
         except MetapopError as error:
             typer.echo(f"error: {error}", err=True)
             sys.exit(2)
+
+
+def console() -> None:
+    """`main` in a process of its own."""
+    # The numerical libraries make a million lasting objects. Searching them for garbage, over and
+    # over and once more at exit, would take a third of a short run.
+    gc.set_threshold(200_000, 100)
+    atexit.register(gc.freeze)
+    main()

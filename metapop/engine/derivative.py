@@ -38,6 +38,9 @@ def derive(s: Frame, purpose: int, state: Floats, slope: Floats) -> None:
     for index in range(len(s.forces)):
         force = s.forces[index]
         graph = s.graphs[max(s.commuting, 0)]
+        if s.commuting >= 0 and graph.layout == SCALAR:
+            _mix_in_one_pass(s, graph, index)
+            continue
         if s.commuting >= 0:
             sent, arrived = s.rows[force.infectious_sent], s.rows[force.infectious_arrived]
             if force.present_staying < 0:
@@ -45,7 +48,7 @@ def derive(s: Frame, purpose: int, state: Floats, slope: Floats) -> None:
             else:
                 others, others_arrived = s.rows[force.present_sent], s.rows[force.present_arrived]
                 _multiply_two(s, graph, sent, arrived, others, others_arrived)
-        _meet(s, index)
+        _meet(s, index, 0, s.span)
         if s.commuting >= 0:
             _multiply(s, graph, graph.outward, s.rows[force.local], s.rows[force.visited])
     for index in range(len(s.shipments)):
@@ -139,17 +142,6 @@ def _multiply_two(s: Frame, graph: Graph, a: Row, a_out: Row, b: Row, b_out: Row
     for stratum in range(s.strata):
         weights, first = shift(matrix.weights, stratum * matrix.stratum_stride), stratum * s.span
         x, y = shift(a.data, first), shift(b.data, first)
-        if layout == SCALAR:
-            pairs = s.pool  # Side by side, a source's two numbers cost one cache miss.
-            for region in range(s.regions):
-                pairs[2 * region], pairs[2 * region + 1] = x[region], y[region]
-            for row in range(s.regions):
-                x_total = y_total = 0.0
-                for e in range(starts[row], starts[row + 1]):
-                    x_total = scalar_fma(weights[e], pairs[2 * sources[e]], x_total)
-                    y_total = scalar_fma(weights[e], pairs[2 * sources[e] + 1], y_total)
-                a_out.data[first + row], b_out.data[first + row] = x_total, y_total
-            continue
         for row in range(s.span // LANES):
             xs = ys = splat(0.0)
             if layout == SHARED:
@@ -170,14 +162,51 @@ def _multiply_two(s: Frame, graph: Graph, a: Row, a_out: Row, b: Row, b_out: Row
 
 
 @helper
-def _meet(s: Frame, index: int) -> None:
-    """The force of infection that each stratum meets in each place."""
-    force, pool, classes = s.forces[index], s.pool, s.classes
+def _mix_in_one_pass(s: Frame, graph: Graph, index: int) -> None:
+    """A large network is bound by memory, so each place's edges serve both ways while at hand."""
+    force, matrix, pairs = s.forces[index], graph.inward, s.pool
+    starts, sources, visited = matrix.starts, matrix.sources, s.rows[force.visited].data
+    sent, others = s.rows[force.infectious_sent].data, s.rows[max(force.present_sent, 0)]
+    for n in range(s.size):  # Side by side, a source's two numbers cost one cache miss.
+        pairs[2 * n], pairs[2 * n + 1], visited[n] = sent[n], others.data[n & others.mask], 0.0
+    for block in range(0, s.regions, LANES):
+        places = range(block, min(block + LANES, s.regions))
+        for stratum in range(s.strata):
+            first, weights = (
+                stratum * s.span,
+                shift(matrix.weights, stratum * matrix.stratum_stride),
+            )
+            own = shift(pairs, 2 * first)
+            for place in places:
+                infectious = present = 0.0
+                for e in range(starts[place], starts[place + 1]):
+                    infectious = scalar_fma(weights[e], own[2 * sources[e]], infectious)
+                    present = scalar_fma(weights[e], own[2 * sources[e] + 1], present)
+                s.rows[force.infectious_arrived].data[first + place] = infectious
+                if force.present_staying >= 0:
+                    s.rows[force.present_arrived].data[first + place] = present
+        _meet(s, index, block, block + LANES)
+        for stratum in range(s.strata):
+            first, weights = (
+                stratum * s.span,
+                shift(matrix.weights, stratum * matrix.stratum_stride),
+            )
+            own = shift(visited, first)
+            for place in places:
+                met = s.rows[force.local].data[first + place]
+                for e in range(starts[place], starts[place + 1]):
+                    own[sources[e]] = scalar_fma(weights[e], met, own[sources[e]])
+
+
+@helper
+def _meet(s: Frame, index: int, first: int, beyond: int) -> None:
+    """The force of infection that each stratum meets in these places."""
+    force, pool, classes = s.forces[index], s.by_class, s.classes
     infectious, visitors = s.rows[force.infectious_staying].data, s.rows[force.infectious_arrived]
     density = force.present_staying < 0
     present, others = s.rows[max(force.present_staying, 0)], s.rows[force.present_arrived]
     local = s.rows[force.local].data
-    for place in range(0, s.span, LANES):
+    for place in range(first, beyond, LANES):
         for n in range(2 * classes):
             store(pool, n * LANES, splat(0.0))
         for stratum in range(s.strata):

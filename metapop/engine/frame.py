@@ -148,7 +148,8 @@ class Frame:
     trial: Floats
     slopes: Floats  # Seven derivatives of the state.
     infected: Floats  # For each chain: a row of tolerances, then one of the most ever infected.
-    pool: Floats
+    pool: Floats  # Scratch space, as is the next.
+    by_class: Floats
     stale: Ints  # A stop has changed the derivative.
     lanes: Lanes
     job: Job

@@ -81,9 +81,11 @@ def test_every_layout_of_the_weights_gives_the_same_bits(edges_each):
         "regions": ["r1", "r5"],
         "reduction": {"linear": {0: 0, 20: 1}},
     }
-    for measures in ([], [closed]):
+    ages = {"age": {"shares": {"young": 0.3, "old": 0.7}, "contacts": [[1, 0.5], [0.2, 0.7]]}}
+    by_age = closed | {"reduction": {"young": 1, "old": 0.2}}
+    for measures, strata in (([], None), ([closed], None), ([by_age], ages)):
         scenario = metapop.load(
-            town(network=network, initial={"I": {"r0": 9}}, interventions=measures)
+            town(network=network, initial={"I": {"r0": 9}}, interventions=measures, strata=strata)
         )
         batch = metapop.simulate(
             scenario, {"beta": along("draw", np.linspace(0.5, 1, 16))}, workers=1
