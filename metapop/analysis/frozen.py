@@ -158,8 +158,8 @@ class Frozen:
             local = self._membership.T @ exposed
             for c, rate in passage.transmission.rates.items():
                 caused[..., c, :, :] += self.moment[rate] * self._visited(local, c)
-        for cause, target, rate, is_case in self._offspring:
-            caused[..., cause, :, :] += is_case * rate * worth[..., target, :, :]
+        for cause, target, births, is_case in self._offspring:
+            caused[..., cause, :, :] += is_case * births * worth[..., target, :, :]
         return caused
 
     def _pooled_by_contacts(self, cells: Floats, compartment: int) -> Floats:

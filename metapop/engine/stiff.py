@@ -74,7 +74,7 @@ class StiffRun:
             space.trial[index] = state
             lanes.now[:] = start + elapsed
             space.derive(space.trial)
-            return space.slopes.take(index)
+            return np.asarray(space.slopes[index])
 
         state = space.state[index]
         if self._failed(slope(0, state), start):
