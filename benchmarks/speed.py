@@ -107,14 +107,13 @@ def scaling():
     italy = provinces()
     one, two = best(ensemble(italy, 2048), ensemble(italy, 2048, workers=2))
     print(f"Two workers against one, 2,048 members: {one / two:.2f}×")
-    sized = {count: synthetic(count) for count in (200, 2_000, 1_000, 10_000)}
     longer = metapop.load({"extends": italy, "days": 1800})
     for what, works in {
         **{
             f"regions ({n:,} to {10 * n:,})": [
-                partial(metapop.simulate, sized[k]) for k in (n, 10 * n)
+                partial(metapop.simulate, synthetic(k)) for k in (n, 10 * n)
             ]
-            for n in (200, 1_000)
+            for n in (200, 500, 1_000, 2_000)
         },
         "days (180 to 1,800)": (lambda: metapop.simulate(italy), lambda: metapop.simulate(longer)),
         "members (256 to 2,560)": (ensemble(italy, 256), ensemble(italy, 2560)),

@@ -4,10 +4,11 @@ import math
 
 from metapop.arrays import Floats
 from metapop.engine.compiling import helper
-from metapop.engine.frame import BLOCKED, PER_LANE, SCALAR, SHARED, Frame, Graph, Matrix, Row
-from metapop.engine.lanes import LANES, fma, less, load, minimum, scalar_fma, splat, store, where
+from metapop.engine.frame import BLOCKED, PER_LANE, SHARED, TILED, Frame, Graph, Matrix, Row
+from metapop.engine.lanes import LANES, fma, less, load, minimum, splat, store, where
 from metapop.engine.program import ALWAYS, AT_STOPS, EDGES, EVENTS, FLOWS, ONE, SOURCES, TERMS
 from metapop.engine.records import call, shift
+from metapop.engine.tiles import TILE, add_pair_product, add_product, add_transposed_product
 
 # The purposes of a call to `derive`.
 STAGE, AFTER_STOP, AFTER_START, CONDITIONS = range(4)
@@ -38,7 +39,7 @@ def derive(s: Frame, purpose: int, state: Floats, slope: Floats) -> None:
     for index in range(len(s.forces)):
         force = s.forces[index]
         graph = s.graphs[max(s.commuting, 0)]
-        if s.commuting >= 0 and graph.layout == SCALAR:
+        if s.commuting >= 0 and graph.layout == TILED:
             _mix_in_one_pass(s, graph, index)
             continue
         if s.commuting >= 0:
@@ -113,12 +114,11 @@ def _multiply(s: Frame, graph: Graph, matrix: Matrix, source: Row, target: Row) 
         weights = shift(matrix.weights, stratum * matrix.stratum_stride)
         x = shift(source.data, (stratum * s.span) & mask)
         out = shift(target.data, stratum * s.span)
-        if layout == SCALAR:
+        if layout == TILED:
             for row in range(s.regions):
-                total = 0.0
-                for e in range(starts[row], starts[row + 1]):
-                    total = scalar_fma(weights[e], x[sources[e] & mask], total)
-                out[row] = total
+                out[row] = 0.0
+            for row in range(0, s.regions, TILE):
+                add_product(matrix, stratum, row, x, mask, shift(out, row))
             continue
         for row in range(s.span // LANES):
             totals = splat(0.0)
@@ -163,39 +163,28 @@ def _multiply_two(s: Frame, graph: Graph, a: Row, a_out: Row, b: Row, b_out: Row
 
 @helper
 def _mix_in_one_pass(s: Frame, graph: Graph, index: int) -> None:
-    """A large network is bound by memory, so each place's edges serve both ways while at hand."""
-    force, matrix, pairs = s.forces[index], graph.inward, s.pool
-    starts, sources, visited = matrix.starts, matrix.sources, s.rows[force.visited].data
-    sent, others = s.rows[force.infectious_sent].data, s.rows[max(force.present_sent, 0)]
-    for n in range(s.size):  # Side by side, a source's two numbers cost one cache miss.
+    """A large network is bound by memory, so each tile's edges serve both ways while at hand."""
+    force, rows, pairs, totals = s.forces[index], s.rows, s.pool, shift(s.pool, 2 * s.size)
+    sent, others = rows[force.infectious_sent].data, rows[max(force.present_sent, 0)]
+    local, visited = rows[force.local].data, rows[force.visited].data
+    for n in range(s.size):
         pairs[2 * n], pairs[2 * n + 1], visited[n] = sent[n], others.data[n & others.mask], 0.0
-    for block in range(0, s.regions, LANES):
-        places = range(block, min(block + LANES, s.regions))
+    for tile in range(0, s.regions, TILE):
+        places = min(TILE, s.span - tile)
         for stratum in range(s.strata):
-            first, weights = (
-                stratum * s.span,
-                shift(matrix.weights, stratum * matrix.stratum_stride),
-            )
-            own = shift(pairs, 2 * first)
-            for place in places:
-                infectious = present = 0.0
-                for e in range(starts[place], starts[place + 1]):
-                    infectious = scalar_fma(weights[e], own[2 * sources[e]], infectious)
-                    present = scalar_fma(weights[e], own[2 * sources[e] + 1], present)
-                s.rows[force.infectious_arrived].data[first + place] = infectious
-                if force.present_staying >= 0:
-                    s.rows[force.present_arrived].data[first + place] = present
-        _meet(s, index, block, block + LANES)
+            first = stratum * s.span
+            for n in range(2 * places):
+                totals[n] = 0.0
+            add_pair_product(graph.inward, stratum, tile, shift(pairs, 2 * first), totals)
+            for side in range(1 if force.present_staying < 0 else 2):
+                arrived = rows[force.present_arrived if side else force.infectious_arrived].data
+                for place in range(places):
+                    arrived[first + tile + place] = totals[2 * place + side]
+        _meet(s, index, tile, tile + places)
         for stratum in range(s.strata):
-            first, weights = (
-                stratum * s.span,
-                shift(matrix.weights, stratum * matrix.stratum_stride),
-            )
-            own = shift(visited, first)
-            for place in places:
-                met = s.rows[force.local].data[first + place]
-                for e in range(starts[place], starts[place + 1]):
-                    own[sources[e]] = scalar_fma(weights[e], met, own[sources[e]])
+            first = stratum * s.span
+            met = shift(local, first + tile)
+            add_transposed_product(graph.inward, stratum, tile, met, shift(visited, first))
 
 
 @helper

@@ -12,8 +12,8 @@ from metapop.engine.program import Curve, Force, Gate, Load, Move, Route, Shipme
 from metapop.engine.records import Record
 
 # How weights are stored: one for all lanes, one per lane, one per region of a block of 16, or,
-# for one member on a network too sparse for blocks, one per edge.
-SHARED, PER_LANE, BLOCKED, SCALAR = range(4)
+# for one member on a network too sparse for blocks, one per edge (see `tiles.py`).
+SHARED, PER_LANE, BLOCKED, TILED = range(4)
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,10 @@ class Output:
 
 @dataclass(frozen=True)
 class Matrix:
-    """Compressed rows of a graph's weights, or of their transpose."""
+    """Compressed rows, blocks or tiles of a graph's weights, or of their transpose."""
 
     starts: Ints
-    sources: ShortInts  # Positions in a row.
+    sources: ShortInts  # Positions in a row; in tiles, both ends of an edge.
     weights: Floats
     positions: Ints  # Of each edge in `weights`.
     stratum_stride: int

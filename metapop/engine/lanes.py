@@ -180,6 +180,32 @@ def _scalar_fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float64(types.float64, types.float64, types.float64), lower
 
 
+def _add_to_pair(_: Any, target: Any, weight: Any, source: Any) -> Any:
+    """target[0:2] += weight * source[0:2]"""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pair = ir.VectorType(_DOUBLE, 2)
+        totals, terms = (builder.bitcast(x, pair.as_pointer()) for x in values[::2])
+        weights = ir.Constant(pair, None)
+        for lane in map(_INDEX, range(2)):
+            weights = builder.insert_element(weights, values[1], lane)
+        loaded = (builder.load(x, align=8) for x in (terms, totals))
+        builder.store(_declare(builder, "llvm.fmuladd.v2f64", weights, *loaded), totals, align=8)
+
+    return types.void(target, types.float64, source), lower
+
+
+def _prefetch(_: Any, pointer: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t)
+        arguments = [address, _INDEX(0), _INDEX(3), _INDEX(1)]  # Data to read, for every cache.
+        kind = ir.FunctionType(ir.VoidType(), [x.type for x in arguments])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, arguments)
+
+    return types.void(pointer, types.int64), lower
+
+
 def _highest(builder: Any, vector: Any) -> Any:
     signature = ir.FunctionType(_DOUBLE, [_VECTOR])
     name = f"llvm.vector.reduce.fmax.v{LANES}f64"
@@ -192,4 +218,6 @@ store_if: Any = extending.intrinsic(_store_if)
 read_row: Any = extending.intrinsic(_read_row)
 write_row: Any = extending.intrinsic(_write_row)
 scalar_fma: Any = extending.intrinsic(_scalar_fma)
+add_to_pair: Any = extending.intrinsic(_add_to_pair)
+prefetch: Any = extending.intrinsic(_prefetch)
 highest = _function(1, _highest, types.float64)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from metapop.arrays import Floats, Ints
-from metapop.engine.frame import BLOCKED, PER_LANE, SCALAR, SHARED, Graph, Matrix
+from metapop.engine import tiles
+from metapop.engine.frame import BLOCKED, PER_LANE, SHARED, TILED, Graph, Matrix
 from metapop.engine.lanes import LANES
 from metapop.engine.program import NEVER, Edges, Program
 
@@ -25,7 +26,7 @@ def lay_out(edges: Edges, program: Program, width: int) -> Graph:
     else:
         parallel = np.any((np.diff(origin) == 0) & (np.diff(destination) == 0))
         blocks = len(np.unique(origin // LANES * regions + destination))
-        layout = SCALAR if parallel or blocks * LANES > _WORST_FILL * len(origin) else BLOCKED
+        layout = TILED if parallel or blocks * LANES > _WORST_FILL * len(origin) else BLOCKED
     outward = _matrix(origin, destination, regions, layout, width, strata)
     inward = _matrix(destination, origin, regions, layout, width, strata)
     if edges.refresh == NEVER:
@@ -59,7 +60,10 @@ def _matrix(
         positions = entry * LANES + rows % LANES
         rows, columns, size = keys // regions, keys % regions, len(keys) * LANES
     else:
-        order = np.argsort(rows, kind="stable")
+        if layout == TILED:
+            order, rows, columns = tiles.arrange(rows, columns)
+        else:
+            order = np.argsort(rows, kind="stable")
         each = LANES if layout == PER_LANE else 1
         positions = np.empty_like(order)
         positions[order] = np.arange(len(order)) * each

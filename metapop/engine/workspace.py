@@ -150,7 +150,7 @@ class Workspace:
             trial=self.trial,
             slopes=self.slopes,
             infected=aligned(2 * chains * self.pitch),
-            pool=aligned(max(2 * size, 7 * LANES)),
+            pool=aligned(max(4 * size, 7 * LANES)),
             by_class=aligned(2 * len(program.contacts) * LANES),
             stale=self.stale,
             lanes=self.lanes,
