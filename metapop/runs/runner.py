@@ -14,6 +14,7 @@ from metapop.plan import nodes
 from metapop.plan.evaluation import Moments, Statics
 from metapop.plan.nodes import Node
 from metapop.plan.plan import Plan
+from metapop.runs import memory
 from metapop.runs.callbacks import Callbacks
 
 Failures = dict[int, MetapopError]
@@ -66,7 +67,7 @@ class Runner:
 
     def allocate(self, members: int) -> dict[Any, Floats]:
         """Arrays shaped (members, times, strata, regions)."""
-        block = np.empty((len(self.wanted), members, *self.shape))
+        block = memory.empty((len(self.wanted), members, *self.shape))
         return dict(zip(self.wanted, block, strict=True))
 
     def run(

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import psutil
 import xarray as xr
 
 from metapop.errors import MetapopError
 from metapop.runs.batch import make_batch
 from metapop.runs.job import Job, new_job, report_failures
+from metapop.runs.memory import free_bytes
 from metapop.runs.parallel import count_workers, each_chunk, split
 from metapop.runs.runner import Failures
 from metapop.runs.scenario import Source
@@ -77,17 +77,10 @@ def simulate(
 
 def _refuse_if_too_large(job: Job) -> None:
     needed = 8 * job.batch.members * math.prod(job.runner.shape) * len(job.runner.wanted)
-    if needed > _SURELY_FITS and needed > 0.9 * (free := _free_memory()):
+    if needed > _SURELY_FITS and needed > 0.9 * (free := free_bytes()):
         raise MetapopError(
             f"the result would take {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB of memory is "
             "free. Keep fewer variables ('keep', or --keep), run fewer days or members, or stream "
             "a batch to disk (store=..., or --zarr).",
             job.batch.scenario._definition.document.place,
         )
-
-
-def _free_memory() -> int:
-    free = int(psutil.virtual_memory().available)
-    limit = Path("/sys/fs/cgroup/memory.max")  # A container may have less than its host.
-    text = limit.read_text().strip() if limit.is_file() else ""
-    return min(free, int(text)) if text.isdigit() else free
