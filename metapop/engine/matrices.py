@@ -25,7 +25,8 @@ def lay_out(edges: Edges, program: Program, width: int) -> Graph:
         layout = SHARED if edges.refresh == NEVER else PER_LANE
     else:
         parallel = np.any((np.diff(origin) == 0) & (np.diff(destination) == 0))
-        blocks = len(np.unique(origin // LANES * regions + destination))
+        keys = np.sort(origin // LANES * regions + destination)
+        blocks = np.count_nonzero(np.diff(keys, prepend=-1))  # Far quicker than `np.unique`.
         layout = TILED if parallel or blocks * LANES > _WORST_FILL * len(origin) else BLOCKED
     outward = _matrix(origin, destination, regions, layout, width, strata)
     inward = _matrix(destination, origin, regions, layout, width, strata)
