@@ -13,7 +13,7 @@ import psutil
 from metapop.arrays import Floats
 
 # The C allocator reuses smaller blocks itself. Larger ones it returns to the system, and fresh
-# pages can cost a virtual machine half as much again as the run that fills them.
+# pages can cost a virtual machine as much time as the run that fills them.
 _LARGE = 32 << 20
 _spare: collections.deque[mmap.mmap] = collections.deque(maxlen=1)
 
