@@ -2,7 +2,7 @@
 
 A tile's edges are sorted by row plus column. That keeps the order of the terms in every row and
 every column, so the bits are those of the other layouts. Yet neighbours seldom wait for each other,
-and all that they touch lies in a narrow window, so an edge costs the same in a network of any size.
+and all that they touch lies in a narrow window, which stays in the cache as the network grows.
 """
 
 import numpy as np
