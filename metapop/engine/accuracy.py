@@ -23,7 +23,7 @@ from metapop.engine.lanes import (
 )
 from metapop.engine.program import VALID
 from metapop.engine.records import shift
-from metapop.engine.tableau import ERRORS, STAGES
+from metapop.engine.tableau import ERRORS
 
 # Counts below this many people need only absolute accuracy, unless an epidemic can grow from them.
 FEW_PEOPLE = 10.0
@@ -69,15 +69,6 @@ def _error(slopes: Floats, n: int, stride: int) -> Any:
     for stage in range(1, 7):
         error = fma(ERRORS[stage], load(slopes, stage * stride + n), error)
     return absolute(error)
-
-
-@helper
-def increment(slopes: Floats, n: int, stride: int) -> Any:
-    """The mean slope over a step."""
-    total = STAGES[6, 0] * load(slopes, n)
-    for stage in range(1, 6):
-        total = fma(STAGES[6, stage], load(slopes, stage * stride + n), total)
-    return total
 
 
 @helper

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from metapop.arrays import Floats, Ints, ShortInts
-from metapop.engine.program import Curve, Force, Gate, Load, Move, Route, Shipment, Sum
+from metapop.engine.program import Curve, Drain, Force, Gate, Load, Move, Route, Shipment, Sum
 from metapop.engine.records import Record
 
 # How weights are stored: one for all lanes, one per lane, one per region of a block of 16, or,
@@ -78,7 +78,7 @@ class Job:
     max_step: float
     outputs: Sequence[Output]
     tallied: Ints  # For each flow, whether its people are counted.
-    needed: Ints  # For each flow, whether anything reads its rate.
+    needed: Ints  # For each flow, whether its slopes are stored.
     status: Ints
     detail: Ints
     failed_at: Floats
@@ -131,6 +131,7 @@ class Frame:
     forces: Sequence[Force]
     shipments: Sequence[Shipment]
     routes: Sequence[Route]
+    drains: Sequence[Drain]
     graphs: Sequence[Graph]
     commuting: int
     migration: int
@@ -148,6 +149,7 @@ class Frame:
     trial: Floats
     slopes: Floats  # Seven derivatives of the state.
     infected: Floats  # For each chain: a row of tolerances, then one of the most ever infected.
+    weights: Floats  # See `changes.py`.
     pool: Floats  # Scratch space, as is the next.
     by_class: Floats
     stale: Ints  # A stop has changed the derivative.

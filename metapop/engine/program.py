@@ -112,6 +112,14 @@ class Route:
 
 
 @dataclass(frozen=True)
+class Drain:
+    """A flow that is always its source times the row `rate`. Other flows have -1 for both."""
+
+    source: int
+    rate: int
+
+
+@dataclass(frozen=True)
 class Edges:
     """Sorted by origin, then destination.
 
@@ -145,6 +153,7 @@ class Program:
     forces: Sequence[Force]
     shipments: Sequence[Shipment]
     routes: Sequence[Route]
+    drains: Sequence[Drain]  # One for each flow.
     commuting: Edges | None
     migration: Edges | None
     contact_class: Ints  # Of each stratum.

@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
-from metapop.engine.accuracy import error_ratio, increment
+from metapop.engine.accuracy import error_ratio
 from metapop.engine.cells import fail, heed_checks, spread
+from metapop.engine.changes import change_at, terms_of, weigh_until, weigh_whole
 from metapop.engine.compiling import helper
 from metapop.engine.derivative import STAGE
 from metapop.engine.frame import Frame
@@ -13,7 +14,7 @@ from metapop.engine.program import FIRST_STATE, NOT_FINITE, SCRATCH, STIFF
 from metapop.engine.recording import claim_day, write
 from metapop.engine.records import call, shift
 from metapop.engine.stops import STEP_RESERVE
-from metapop.engine.tableau import DENSE, NODES, STAGES
+from metapop.engine.tableau import NODES, STAGES
 
 STEPS_PER_DAY = 400.0
 SHORTEST_STEP = 1e-9
@@ -122,8 +123,7 @@ def _reaches_stop(s: Frame, lane: int) -> bool:
 @helper
 def _record_between(s: Frame, step: Any) -> None:
     """Interpolate the midnights that the accepted steps pass, short of their stops."""
-    lanes, outputs, pitch, slopes = s.lanes, s.job.outputs, s.pitch, s.slopes
-    stride, weights, scratch = (s.compartments + s.flows) * pitch, s.pool, s.rows[SCRATCH].data
+    lanes, outputs, scratch = s.lanes, s.job.outputs, s.rows[SCRATCH].data
     while True:
         passing = writing = False
         for lane in range(s.width):
@@ -138,22 +138,15 @@ def _record_between(s: Frame, step: Any) -> None:
         if not writing:
             continue
         elapsed = spread(s, lanes.buffer)
-        x = elapsed / step
-        for stage in range(7):
-            cubic = fma(fma(x, DENSE[stage, 3], DENSE[stage, 2]), x, DENSE[stage, 1])
-            store(weights, stage * LANES, fma(cubic, x, DENSE[stage, 0]) * elapsed)
+        weigh_until(s, elapsed, step)
         for index in range(len(outputs)):
             row, variable = s.rows[outputs[index].row], outputs[index].row - FIRST_STATE
             if not 0 <= variable < s.compartments + s.flows:
                 write(s, outputs[index].data, row.data, row.mask)
                 continue
-            own, values = shift(slopes, variable * pitch), row.data
+            terms, values = terms_of(s, variable), row.data
             for n in range(0, s.size, LANES):
-                change = load(weights, 0) * load(own, n)
-                for stage in range(1, 7):
-                    change = fma(
-                        load(weights, stage * LANES), load(own, stage * stride + n), change
-                    )
+                change = change_at(terms, n)
                 store(scratch, n, load(values, n) + change)
                 if variable >= s.compartments:  # The tally starts again from this midnight.
                     store(values, n, where(elapsed, 0.0 - change, load(values, n)))
@@ -164,15 +157,18 @@ def _record_between(s: Frame, step: Any) -> None:
 def _accept(s: Frame, step: Any) -> None:
     lanes, pitch, state, slopes = s.lanes, s.pitch, s.state, s.slopes
     stride, accepted = (s.compartments + s.flows) * pitch, spread(s, lanes.taken)
+    weigh_whole(s, step)
+    for variable in range(s.compartments, s.compartments + s.flows):
+        if s.job.tallied[variable - s.compartments]:
+            terms, tally = terms_of(s, variable), shift(state, variable * pitch)
+            for n in range(0, s.size, LANES):
+                store(tally, n, load(tally, n) + where(accepted, change_at(terms, n), 0.0))
     for n in range(0, s.compartments * pitch, LANES):
         store(state, n, where(accepted, load(s.trial, n), load(state, n)))
         store(slopes, n, where(accepted, load(slopes, 6 * stride + n), load(slopes, n)))
     for flow in range(s.flows):
-        first, tallied = (s.compartments + flow) * pitch, s.job.tallied[flow]
+        first = (s.compartments + flow) * pitch
         for n in range(first, first + s.size * s.job.needed[flow], LANES):
-            if tallied:
-                tally = fma(step, increment(slopes, n, stride), load(state, n))
-                store(state, n, where(accepted, tally, load(state, n)))
             store(slopes, n, where(accepted, load(slopes, 6 * stride + n), load(slopes, n)))
     any_stopped = False
     for lane in range(s.width):

@@ -103,6 +103,7 @@ class Workspace:
         empty = np.zeros((1, 1, 1))
         self._slots = Packed([_slot(empty if x is None else x) for x in program.slots])
         self._sampler_state = np.zeros(64)
+        self._drain_sources = np.array([drain.source for drain in program.drains], np.int64)
         self._job = Packed([self._new_job(Settings(0), {}, Outcome(self.stale, self.stale, empty))])
         self._derive = _compiled(derivative.derive, 1, 2)
         self._settle = _compiled(stops.settle, 1)
@@ -133,6 +134,7 @@ class Workspace:
             forces=program.forces,
             shipments=program.shipments,
             routes=program.routes,
+            drains=program.drains,
             graphs=[lay_out(edges, program, self.width) for edges in graphs],
             commuting=0 if program.commuting else -1,
             migration=len(graphs) - 1 if program.migration else -1,
@@ -150,7 +152,8 @@ class Workspace:
             trial=self.trial,
             slopes=self.slopes,
             infected=aligned(2 * chains * self.pitch),
-            pool=aligned(max(4 * size, 7 * LANES)),
+            weights=aligned(14 * LANES),
+            pool=aligned(4 * size),
             by_class=aligned(2 * len(program.contacts) * LANES),
             stale=self.stale,
             lanes=self.lanes,
@@ -175,6 +178,8 @@ class Workspace:
             True
         )
         needed = tallied.copy()
+        if random is None and settings.method == "tsit5":
+            needed[self._drain_sources >= 0] = False
         needed[program.checked_flows] = True
         self.tallied = tallied
         binomial, poisson = _samplers() if random else (0, 0)
@@ -185,7 +190,7 @@ class Workspace:
             stops_daily=program.stops_daily or random is not None,
             rtol=settings.rtol,
             max_step=settings.max_step,
-            outputs=[Output(array, row) for row, array in outputs.items()],
+            outputs=[Output(outputs[row], row) for row in sorted(outputs, key=self._row_behind)],
             tallied=tallied.astype(np.int64),
             needed=needed.astype(np.int64),
             status=outcome.status,
@@ -196,6 +201,12 @@ class Workspace:
             poisson=poisson,
             sampler_state=self._sampler_state,
         )
+
+    def _row_behind(self, row: int) -> int:
+        """Outputs that read the same slopes are recorded in turn, while those are in the cache."""
+        drains, flow = self.program.drains, row - FIRST_STATE - self.program.compartments
+        drained = 0 <= flow < len(drains) and drains[flow].source >= 0
+        return FIRST_STATE + drains[flow].source if drained else row
 
     def assign(
         self,

@@ -67,6 +67,7 @@ class Lowering:
         violations = {FLOWS: self._violation(self.checks)} if self.checks else {}
         for node in (*flows, *slopes, pace, *violations.values()):
             layout.prepare(node)
+        drains = [self._drain(stream) for stream in streams]
         # All that is laid out so far is needed for the derivative; what follows, only at stops.
         rates = [*flows, *(node for phase in layout.stores for node in phase.values())]
         rate_sums = len(layout.sums)
@@ -105,6 +106,7 @@ class Lowering:
             forces=self._forces,
             shipments=shipments,
             routes=_routes(streams),
+            drains=drains,
             commuting=commuting,
             migration=migration,
             chain_of=self._chain_of(),
@@ -126,6 +128,11 @@ class Lowering:
             source, target = (OUTSIDE if c is None else c for c in (passage.source, passage.target))
             streams.append(_Stream(source, target, hazard, people, infects))
         return streams
+
+    def _drain(self, stream: _Stream) -> program.Drain:
+        if stream.source >= 0 and stream.hazard.static:
+            return program.Drain(stream.source, self.layout.row(stream.hazard))
+        return program.Drain(-1, -1)
 
     def _edges(self, links: Links | None) -> program.Edges | None:
         if links is None:

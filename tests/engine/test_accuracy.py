@@ -180,3 +180,23 @@ def test_numbers_that_blow_up_are_an_error():
 
 def test_a_run_of_no_days_is_the_initial_state():
     assert metapop.simulate(town(days=0)).I.values.tolist() == [[10]]
+
+
+def test_flows_at_fixed_rates_follow_the_exponential_and_balance_their_source():
+    leaving, other = np.array([0.02, 0.15, 0]), 0.03
+    flows = {
+        "recovery": {"from": "I", "to": "R", "rate": dict(zip("abc", leaving, strict=True))},
+        "removal": {"from": "I", "to": "V", "rate": other},
+    }
+    result = metapop.simulate(
+        town(
+            model={"compartments": ["S", "I", "R", "V"], "flows": flows},
+            network={"regions": dict.fromkeys("abc", 1e6)},
+            initial={"I": dict.fromkeys("abc", 1e6)},
+        )
+    )
+    gone = -np.diff(1e6 * np.exp(-np.outer(np.arange(61), leaving + other)), axis=0)
+    assert_accurate(result.recovery[1:], gone * leaving / (leaving + other))
+    assert_accurate(result.removal[1:], gone * other / (leaving + other))
+    np.testing.assert_allclose(result.recovery.cumsum("time"), result.R, rtol=1e-12)
+    np.testing.assert_allclose(result.removal.cumsum("time"), result.V, rtol=1e-12)
