@@ -7,21 +7,31 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 from metapop.errors import MetapopError
 
 T = TypeVar("T")
 _QUIET_SECONDS = 1.5
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+
+
+def _usable_cores() -> int:
+    """A container may see all the cores of its host, yet get the time of only a few."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    try:
+        quota, period = map(int, _CPU_QUOTA.read_text().split())
+    except (OSError, ValueError):  # There is no such file, or it says "max".
+        return cores
+    return min(cores, -(-quota // period))
 
 
 def count_workers(workers: int | None) -> int:
     if workers is None:
-        return (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
+        return _usable_cores()
     if not isinstance(workers, numbers.Integral) or workers < 1:
         raise MetapopError(
             f"workers is {workers!r}. Give a whole number from 1, or None for all cores."
@@ -31,6 +41,11 @@ def count_workers(workers: int | None) -> int:
 
 def split(members: int, size: int) -> list[range]:
     return [range(first, min(first + size, members)) for first in range(0, members, size)]
+
+
+def threads_each(workers: int, chunks: Sequence[range]) -> int:
+    """Workers that would have no chunk can help with another's."""
+    return max(workers // max(len(chunks), 1), 1)
 
 
 class _Bar:

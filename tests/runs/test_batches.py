@@ -226,3 +226,12 @@ def test_a_result_too_large_for_memory_is_refused_with_the_way_out():
         "store",
         run=True,
     )
+
+
+@pytest.mark.parametrize(("quota", "cores"), [("150000 100000", 2), ("max 100000", 64), (None, 64)])
+def test_all_cores_means_those_that_a_container_may_use(tmp_path, monkeypatch, quota, cores):
+    monkeypatch.setattr(parallel.os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(parallel, "_CPU_QUOTA", tmp_path / "cpu.max")
+    if quota:
+        (tmp_path / "cpu.max").write_text(quota + "\n")
+    assert parallel.count_workers(None) == cores
