@@ -67,6 +67,35 @@ class Graph:
 
 
 @dataclass(frozen=True)
+class Part:
+    """The cells that one call works on: all of them, unless a crew shares the run."""
+
+    first: int  # Cells, for work that treats each alike.
+    beyond: int
+    first_place: int  # Cells of every stratum, in whole tiles, for work that joins regions.
+    beyond_place: int
+    by_class: Floats  # Scratch space, as is the next.
+    tile_totals: Floats
+    found: Floats  # The part's share of a maximum.
+    violation: Floats  # The kernel writes 1 + the index of a failed check, or 0.
+    claimed: Ints  # The number of the last task for which a thread took it.
+
+
+@dataclass(frozen=True)
+class Crew:
+    """Threads that share a run of one member at a time. See `sharing.py`."""
+
+    threads: int
+    parts: Sequence[Part]
+    order: Ints  # The task at hand, and its arguments.
+    posted: Ints  # Counts tasks.
+    finished: Ints  # Counts parts, over all tasks.
+    dismissed: Ints
+    lead: int  # The addresses of two routines.
+    nap: int
+
+
+@dataclass(frozen=True)
 class Job:
     """What differs from one call to the next."""
 
@@ -86,6 +115,7 @@ class Job:
     binomial: int
     poisson: int
     sampler_state: Floats
+    crew: Sequence[Crew]  # One or none.
 
 
 @dataclass(frozen=True)
@@ -105,7 +135,7 @@ class Lanes:
     next_stop: Floats
     budget: Floats
     now: Floats  # The kernel reads this.
-    violation: Floats  # The kernel writes 1 + the index of a failed check, or 0.
+    violation: Floats  # That of the whole.
     buffer: Floats
     second_buffer: Floats
 
@@ -150,15 +180,16 @@ class Frame:
     slopes: Floats  # Seven derivatives of the state.
     infected: Floats  # For each chain: a row of tolerances, then one of the most ever infected.
     weights: Floats  # See `changes.py`.
-    pool: Floats  # Scratch space, as is the next.
-    by_class: Floats
+    pool: Floats  # Scratch space.
+    whole: Part
     stale: Ints  # A stop has changed the derivative.
     lanes: Lanes
     job: Job
     kernel: int
+    work: int
     derive: int
     settle: int
     record: int
 
 
-FRAME = Record(Frame)
+FRAME, PART = Record(Frame), Record(Part)

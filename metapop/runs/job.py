@@ -55,18 +55,18 @@ class Job:
         size = -(-self.batch.members // chunks)
         return size if one_by_one or most < LANES // 2 else -(-size // LANES) * LANES
 
-    def run(self, chunk: range, into: Mapping[str, Floats]) -> Failures:
+    def run(self, chunk: range, into: Mapping[str, Floats], threads: int = 1) -> Failures:
         members, seeds = np.arange(chunk.start, chunk.stop), None
         if self.seed is not None:
             # A replicate's stream depends on nothing else, so it is the same in any batch.
             replicates = self.batch.positions(members).get(REPLICATE, 0 * members).tolist()
             seeds = [np.random.SeedSequence(self.seed, spawn_key=(r,)) for r in replicates]
-        failures = self.runner.run(self.batch.inputs(members), into, seeds)
+        failures = self.runner.run(self.batch.inputs(members), into, seeds, threads)
         return {chunk[member]: error for member, error in failures.items()}
 
-    def compute(self, chunk: range) -> tuple[dict[str, Floats], Failures]:
+    def compute(self, chunk: range, threads: int = 1) -> tuple[dict[str, Floats], Failures]:
         arrays = self.runner.allocate(len(chunk))
-        return arrays, self.run(chunk, arrays)
+        return arrays, self.run(chunk, arrays, threads)
 
     def label(self, arrays: Mapping[str, Any], failures: Mapping[int, object] = {}) -> xr.Dataset:
         """`arrays` have the batch's dimensions first, and are already arranged."""

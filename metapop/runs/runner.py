@@ -75,6 +75,7 @@ class Runner:
         inputs: Mapping[str, Floats],
         into: Mapping[Any, Floats],
         seeds: Sequence[np.random.SeedSequence] | None = None,
+        threads: int = 1,
     ) -> Failures:
         """Fill `into`, with NaN for the members that fail."""
         members, statics = len(next(iter(into.values()))), Statics(inputs)
@@ -97,6 +98,7 @@ class Runner:
                 (lambda member: Callbacks(self.plan, one_member(inputs, member)))
                 if self.plan.system.controls
                 else None,
+                threads,
             )
         moments = Moments(statics, np.arange(float(self.shape[0])) * self.settings.stride, arrays)
         for name, node in self.wanted.items():

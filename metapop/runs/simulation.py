@@ -12,7 +12,7 @@ from metapop.errors import MetapopError
 from metapop.runs.batch import make_batch
 from metapop.runs.job import Job, new_job, report_failures
 from metapop.runs.memory import free_bytes
-from metapop.runs.parallel import count_workers, each_chunk, split
+from metapop.runs.parallel import count_workers, each_chunk, split, threads_each
 from metapop.runs.runner import Failures
 from metapop.runs.scenario import Source
 
@@ -63,11 +63,12 @@ def simulate(
             for name, array in arrays.items():
                 array[chunk.start : chunk.stop] = part[name]
     else:
+        chunks = split(batch.members, job.chunk_size(threads))
 
         def work(chunk: range) -> Failures:
-            return job.run(chunk, {name: x[chunk.start : chunk.stop] for name, x in arrays.items()})
+            into = {name: x[chunk.start : chunk.stop] for name, x in arrays.items()}
+            return job.run(chunk, into, threads_each(threads, chunks))
 
-        chunks = split(batch.members, job.chunk_size(threads))
         for failed in each_chunk(work, chunks, threads, "Simulating" if progress else None):
             failures |= failed
     report_failures(batch, failures)

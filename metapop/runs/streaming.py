@@ -24,7 +24,7 @@ from metapop.files.atomic import whole_file
 from metapop.runs.cluster import on_cluster, require_extra
 from metapop.runs.fingerprint import fingerprint
 from metapop.runs.job import Job, report_failures
-from metapop.runs.parallel import each_chunk
+from metapop.runs.parallel import each_chunk, threads_each
 from metapop.runs.runner import Failures
 
 _FINGERPRINT = "metapop_fingerprint"
@@ -99,8 +99,8 @@ def stream(
                 receipt.write_text(json.dumps({member: str(x) for member, x in answer[1].items()}))
 
         if client is None:
-            title = "Simulating" if progress else None
-            each_chunk(lambda chunk: keep(chunk, job.compute(chunk)), waiting, workers, title)
+            title, each = "Simulating" if progress else None, threads_each(workers, waiting)
+            each_chunk(lambda chunk: keep(chunk, job.compute(chunk, each)), waiting, workers, title)
         else:
             for chunk, answer in on_cluster(Job.compute, job, waiting, client, progress):
                 keep(chunk, answer)

@@ -32,11 +32,11 @@ def computed(monkeypatch):
     monkeypatch.setattr(job, "_CELL_DAYS_PER_CHUNK", 16 * 81 * 3)
     compute, log = Job.compute, type("Log", (list,), {"stop_after": None})()
 
-    def logged(self, chunk):
+    def logged(self, chunk, *threads):
         if len(log) == log.stop_after:
             raise KeyboardInterrupt
         log.append(chunk)
-        return compute(self, chunk)
+        return compute(self, chunk, *threads)
 
     monkeypatch.setattr(Job, "compute", logged)
     return log
