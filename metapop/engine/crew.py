@@ -1,11 +1,14 @@
 """The threads that share one large run, and the parts that they divide it into."""
 
 import ctypes
+import functools
 import os
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -23,19 +26,28 @@ from metapop.engine.tiles import TILE
 _CELLS_PER_THREAD, _EDGES_PER_CELL = 1200, 25
 _MOST_THREADS = 8  # They soon wait for memory, and each holds a core while it waits.
 _PARTS_PER_THREAD = 4  # So that a quick thread can relieve a slow one.
+# The first step warms the cache, and the second sets the time to beat.
+_FIRST_STEPS_ALONE, _STEPS_OF_REST = 2, 30
 
 
 def useful_threads(program: Program, available: int) -> int:
-    if available == 1 or os.name != "posix":  # Waiting threads need its `usleep`.
+    if available == 1 or os.name != "posix":  # Waiting threads need its C library.
         return 1
     edges = sum(len(x.origin) for x in (program.commuting, program.migration) if x)
     work = program.strata * (program.regions + edges // _EDGES_PER_CELL)
     return max(min(available, work // _CELLS_PER_THREAD, program.regions // TILE, _MOST_THREADS), 1)
 
 
-def _counter() -> Ints:
+def _counter(first: int = 0) -> Ints:
     """On a cache line of its own."""
-    return aligned(8).view(np.int64)
+    counter = aligned(8).view(np.int64)
+    counter[0] = first
+    return counter
+
+
+@functools.cache
+def _c_library() -> Any:
+    return ctypes.CDLL(None)
 
 
 def new_part(program: Program, places: range, violation: Floats) -> Part:
@@ -63,8 +75,15 @@ def new_crew(program: Program, span: int, threads: int) -> Crew:
         posted=_counter(),
         finished=_counter(),
         dismissed=_counter(),
+        resting=_counter(_FIRST_STEPS_ALONE),
+        steps_of_rest=_STEPS_OF_REST,
+        alone=_counter(),
+        credit=_counter(),
+        reading=_counter(),
+        clock_kind=time.CLOCK_MONOTONIC,
+        clock=address(_c_library().clock_gettime),
+        nap=address(_c_library().usleep),
         lead=address(compiled(sharing.lead, "iipp")),
-        nap=address(ctypes.CDLL(None).usleep),
     )
 
 

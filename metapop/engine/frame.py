@@ -91,8 +91,15 @@ class Crew:
     posted: Ints  # Counts tasks.
     finished: Ints  # Counts parts, over all tasks.
     dismissed: Ints
-    lead: int  # The addresses of two routines.
+    resting: Ints  # The steps that the leader has yet to take alone. See `pacing.py`.
+    steps_of_rest: int
+    alone: Ints  # Nanoseconds, as is the next.
+    credit: Ints
+    reading: Ints  # Of the clock.
+    clock_kind: int
+    clock: int  # The addresses of three routines.
     nap: int
+    lead: int
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from metapop.engine.frame import BLOCKED, PER_LANE, SHARED, TILED, Frame, Graph,
 from metapop.engine.lanes import LANES, fma, less, load, splat, store, where
 from metapop.engine.program import ONE
 from metapop.engine.records import shift
-from metapop.engine.sharing import SHIP, VISIT
+from metapop.engine.sharing import SHIP, VISIT, is_shared
 from metapop.engine.tiles import TILE, add_pair_product, add_product, add_transposed_product
 
 
@@ -15,7 +15,7 @@ def returns_at_once(s: Frame) -> bool:
 
     That adds to cells all over the network, which threads could not do in a fixed order.
     """
-    return s.graphs[s.commuting].layout == TILED and not len(s.job.crew)
+    return s.graphs[s.commuting].layout == TILED and not is_shared(s)
 
 
 @helper

@@ -17,12 +17,18 @@ from metapop.engine.records import address_of, call, floats_at
 KERNEL, OUTFLOW, SHIP, PAIR, ARRIVE, VISIT, TRY, SURVEY, TOLERATE, JUDGE, RECORD, ACCEPT = range(12)
 
 # A waiting thread looks this often, about 50 microseconds in all, before it gives up its core.
-_PATIENCE, _NAP_MICROSECONDS = 150_000, 20
+_PATIENCE = 150_000
+_NAP_MICROSECONDS, _SLEEP_MICROSECONDS = 20, 500
+
+
+@helper
+def is_shared(s: Frame) -> bool:
+    return len(s.job.crew) > 0 and not s.job.crew[0].resting[0]
 
 
 @helper
 def share(s: Frame, task: int, index: int) -> None:
-    if len(s.job.crew):
+    if is_shared(s):
         call(s.job.crew[0].lead, (s, task, index, s.state, s.slopes))
     else:
         call(s.work, (s, s.whole, task, index))
@@ -30,7 +36,7 @@ def share(s: Frame, task: int, index: int) -> None:
 
 @helper
 def run_kernel(s: Frame, phase: int, state: Floats, slope: Floats) -> None:
-    if len(s.job.crew):
+    if is_shared(s):
         call(s.job.crew[0].lead, (s, KERNEL, phase, state, slope))
     else:
         call(s.kernel, (s, s.whole, phase, state, slope))
@@ -39,7 +45,7 @@ def run_kernel(s: Frame, phase: int, state: Floats, slope: Floats) -> None:
 @helper
 def largest_found(s: Frame) -> Any:
     """The maximum of what the last task left in each part's `found`."""
-    if not len(s.job.crew):
+    if not is_shared(s):
         return load(s.whole.found, 0)
     parts, largest = s.job.crew[0].parts, splat(0.0)
     for index in range(len(parts)):
@@ -76,7 +82,7 @@ def follow(s: Frame, thread: int) -> None:
             _take_parts(s, thread, number)
             seen, looks = number, 0
         elif looks > _PATIENCE:
-            call(crew.nap, (_NAP_MICROSECONDS,))
+            call(crew.nap, (_SLEEP_MICROSECONDS if peek(crew.resting) else _NAP_MICROSECONDS,))
 
 
 @helper

@@ -10,6 +10,7 @@ from metapop.engine.compiling import helper
 from metapop.engine.derivative import STAGE
 from metapop.engine.frame import Frame
 from metapop.engine.lanes import maximum, minimum, sqrt, store
+from metapop.engine.pacing import nanoseconds, note_step
 from metapop.engine.program import NOT_FINITE, STIFF
 from metapop.engine.recording import claim_day
 from metapop.engine.records import call, shift
@@ -66,10 +67,13 @@ def _prepare(s: Frame, until: int) -> bool:
 @helper
 def _try_step(s: Frame, step: Any) -> None:
     time, stride = spread(s, s.lanes.time), (s.compartments + s.flows) * s.pitch
+    began = nanoseconds(s.job.crew[0]) if len(s.job.crew) else 0
     for stage in range(1, 7):
         share(s, TRY, stage)
         store(s.lanes.now, 0, time + NODES[stage] * step)
         call(s.derive, (s, STAGE, s.trial, shift(s.slopes, stage * stride)))
+    if len(s.job.crew):
+        note_step(s.job.crew[0], nanoseconds(s.job.crew[0]) - began)
 
 
 @helper

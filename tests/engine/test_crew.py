@@ -1,5 +1,7 @@
 """Threads that share one run give the bits of one thread alone."""
 
+import ctypes
+import dataclasses
 import os
 import threading
 
@@ -59,7 +61,9 @@ MEASURES = [
 
 @pytest.fixture
 def crews(monkeypatch):
-    """Lets small runs have a crew, and lists the sizes of those made."""
+    """Lets small runs have a crew, which never rests, and lists the sizes of those made."""
+    monkeypatch.setattr(crew, "_FIRST_STEPS_ALONE", 0)
+    monkeypatch.setattr(crew, "_STEPS_OF_REST", 0)
     monkeypatch.setattr(crew, "_CELLS_PER_THREAD", 1)
     sizes = []
 
@@ -126,6 +130,32 @@ def test_the_leader_does_without_threads_that_never_get_a_core(crews, monkeypatc
     )
     xr.testing.assert_identical(metapop.simulate(loaded, workers=4), alone)
     assert crews == [4]
+
+
+@pytest.mark.parametrize(
+    ("shared_step", "pattern"), [(60, "--" + "+" * 14), (160, "--++----++----++")]
+)
+def test_a_crew_rests_while_it_is_slower_than_one_thread(monkeypatch, shared_step, pattern):
+    """The clock is ours: by it, a lone step takes 100 seconds."""
+    monkeypatch.setattr(crew, "_CELLS_PER_THREAD", 1)
+    monkeypatch.setattr(crew, "_STEPS_OF_REST", 4)
+    made, readings = [], []
+
+    @ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p)
+    def clock(*_):
+        resting = made[0].resting[0]
+        made[0].reading[0] += 100 if resting else shared_step
+        readings.append("-" if resting else "+")
+
+    def with_our_clock(*arguments):
+        made.append(dataclasses.replace(crew.new_crew(*arguments), clock=crew.address(clock)))
+        return made[0]
+
+    monkeypatch.setattr(workspace, "new_crew", with_our_clock)
+    loaded = scenario(strata=AGES, interventions=MEASURES)
+    shared = metapop.simulate(loaded, workers=2)
+    assert "".join(readings[::2]).startswith(pattern)
+    xr.testing.assert_identical(shared, metapop.simulate(loaded, workers=1))
 
 
 def test_no_thread_outlives_a_run(crews):
