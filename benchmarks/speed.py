@@ -109,17 +109,25 @@ def scaling():
     print(f"Two workers against one, 2,048 members: {one / two:.2f}×")
     longer = metapop.load({"extends": italy, "days": 1800})
     for what, works in {
-        **{
-            f"regions ({n:,} to {10 * n:,})": [
-                partial(metapop.simulate, synthetic(k)) for k in (n, 10 * n)
-            ]
-            for n in (200, 500, 1_000, 2_000)
-        },
         "days (180 to 1,800)": (lambda: metapop.simulate(italy), lambda: metapop.simulate(longer)),
         "members (256 to 2,560)": (ensemble(italy, 256), ensemble(italy, 2560)),
     }.items():
         less, more = best(*works)
         print(f"Ten times the {what}: {more / less:.1f} times the time")
+
+
+def regions():
+    print("| Regions | Edges each | All cores | One worker | Seconds for the larger |")
+    print("| --- | --- | --- | --- | --- |")
+    for edges in (50, 5):
+        for n in (100, 200, 500, 1_000, 2_000, 10_000):
+            pair = [synthetic(k, edges_each=edges) for k in (n, 10 * n)]
+            runs = [partial(metapop.simulate, x, workers=w) for w in (None, 1) for x in pair]
+            less, more, less_alone, more_alone = best(*runs, seconds=10)
+            print(
+                f"| {n:,} to {10 * n:,} | {edges} | {more / less:.1f}× "
+                f"| {more_alone / less_alone:.1f}× | {more:.2f} and {more_alone:.2f} |"
+            )
 
 
 def in_new_process(code):
@@ -191,7 +199,7 @@ def command_line():
 if __name__ == "__main__":
     sections = {
         f.__name__: f
-        for f in (solvers, stochastic, scaling, memory, analysis, plugin, command_line)
+        for f in (solvers, stochastic, scaling, regions, memory, analysis, plugin, command_line)
     }
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     for name in sys.argv[1:] or sections:
