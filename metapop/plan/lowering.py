@@ -71,7 +71,7 @@ class Lowering:
         # All that is laid out so far is needed for the derivative; what follows, only at stops.
         rates = [*flows, *(node for phase in layout.stores for node in phase.values())]
         rate_sums = len(layout.sums)
-        if checks and system.impulses:
+        if self.checks and system.impulses:  # Moves heed the last violation, so it must be new.
             violations[EVENTS] = self._violation(checks)
         if jumps := jump_curve(rates, days):
             layout.row(jumps)

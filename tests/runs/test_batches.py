@@ -235,3 +235,18 @@ def test_all_cores_means_those_that_a_container_may_use(tmp_path, monkeypatch, q
     if quota:
         (tmp_path / "cpu.max").write_text(quota + "\n")
     assert parallel.count_workers(None) == cores
+
+
+def test_a_member_does_not_inherit_the_failure_of_the_one_before():
+    rising = {"linear": {0: 1, 10: 3}}
+    commuting = {"flows": {"a": {"b": 500}}, "contact_share": "share", "scale": rising}
+    flight = {"regions": ["a"], "start": 0, "flee": {"b": 0.1}, "travel_reduction": 0}
+    scenario = town(
+        network={"regions": dict.fromkeys("abcdefgh", 1000), "commuting": commuting},
+        parameters={"share": 0.2},
+        interventions=[{"use": "lockdown", "reduction": 0} | flight],
+    )
+    shares = along("draw", [0.9, 0.2, 0.2])
+    with pytest.warns(metapop.MetapopWarning, match="(?s)1 of 3 members.*away from home"):
+        result = metapop.simulate(scenario, {"share": shares}, workers=1)
+    np.testing.assert_array_equal(result.I[-1], metapop.simulate(scenario).I)
